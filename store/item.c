@@ -1,0 +1,105 @@
+#include "store/item.h"
+
+#include "store/heap.h"
+#include "store/reclaim.h"
+
+enum { LAZY_BOX_LENGTH = 64, LAZY_BYTES = 4 * 1024 * 1024 };
+
+static const uint8_t expiry_bytes[] = {0, 6, 8, 8};
+
+static unsigned expiry_form_of(int64_t expiry_ms) {
+    if (expiry_ms == EXPIRY_NEVER) return 0;
+    return (uint64_t)expiry_ms >> 48 ? 2 : 1;
+}
+
+static bool needs_wide(size_t key_len, size_t value_len) {
+    return (key_len | value_len) > UINT8_MAX;
+}
+
+static size_t size_for(size_t key_len, size_t value_len, unsigned expiry_form) {
+    size_t header = needs_wide(key_len, value_len) ? ITEM_WIDE_HEADER : ITEM_NARROW_HEADER;
+    return header + key_len + value_len + expiry_bytes[expiry_form];
+}
+
+size_t item_size(const Item *item) {
+    return size_for(item_key(item).len, item_value(item).len, item->expiry_form);
+}
+
+static void write_shape(Item *item, size_t key_len, size_t value_len, int64_t expiry_ms) {
+    item->wide = needs_wide(key_len, value_len);
+    if (item->wide) {
+        uint32_t lengths[] = {(uint32_t)key_len, (uint32_t)value_len};
+        memcpy(item->rest, lengths, sizeof lengths);
+    } else {
+        item->rest[0] = (uint8_t)key_len;
+        item->rest[1] = (uint8_t)value_len;
+    }
+    item->expiry_form = expiry_form_of(expiry_ms);
+    if (item->expiry_form == 1) memcpy(item_bytes(item) + value_len, &expiry_ms, 6);
+    if (item->expiry_form == 2) memcpy(item_bytes(item) + value_len, &expiry_ms, 8);
+}
+
+Item *item_new(Slice key, Slice value, int64_t expiry_ms) {
+    if (key.len > ITEM_LEN_MAX || value.len > ITEM_LEN_MAX) return NULL;
+    Item *item = heap_alloc(size_for(key.len, value.len, expiry_form_of(expiry_ms)));
+    if (!item) return NULL;
+    *item = (Item){.type = TYPE_STRING};
+    write_shape(item, key.len, value.len, expiry_ms);
+    if (key.len) memcpy(item_bytes(item) - key.len, key.data, key.len);
+    if (value.data) memcpy(item_bytes(item), value.data, value.len);
+    return item;
+}
+
+/* The header changes width, so everything behind it shifts. */
+static Item *rebuild(Item *item, size_t value_len, int64_t expiry_ms) {
+    Item *rebuilt = item_new(item_key(item), (Slice){NULL, value_len}, expiry_ms);
+    if (!rebuilt) return NULL;
+    Slice value = item_value(item);
+    memcpy(item_bytes(rebuilt), value.data, value.len < value_len ? value.len : value_len);
+    Item header = *item;
+    header.wide = rebuilt->wide;
+    header.expiry_form = rebuilt->expiry_form;
+    *rebuilt = header;
+    heap_free(item, item_size(item));
+    return rebuilt;
+}
+
+Item *item_reshape(Item *item, size_t value_len, int64_t expiry_ms) {
+    if (value_len > ITEM_LEN_MAX) return NULL;
+    size_t key_len = item_key(item).len;
+    if (needs_wide(key_len, value_len) != item->wide) return rebuild(item, value_len, expiry_ms);
+    size_t old_size = item_size(item);
+    size_t new_size = size_for(key_len, value_len, expiry_form_of(expiry_ms));
+    if (new_size != old_size) item = heap_resize(item, old_size, new_size);
+    if (item) write_shape(item, key_len, value_len, expiry_ms);
+    return item;
+}
+
+void item_free(Item *item) {
+    Box *box = item_box(item);
+    if (box) box->class->free(box);
+    heap_free(item, item_size(item));
+}
+
+static void free_item(void *item) {
+    item_free(item);
+}
+
+void item_free_lazily(Item *item) {
+    const Box *box = item_box(item);
+    bool slow = box ? box->class->length(box) > LAZY_BOX_LENGTH : item_size(item) > LAZY_BYTES;
+    if (slow)
+        reclaim_later(free_item, item, item_memory(item));
+    else
+        item_free(item);
+}
+
+size_t item_memory(const Item *item) {
+    const Box *box = item_box(item);
+    return heap_round(item_size(item)) + (box ? box->class->bytes(box) : 0);
+}
+
+const char *item_type_name(ValueType type) {
+    static const char *const names[] = {"string", "list", "set", "zset", "hash", "stream", "none"};
+    return names[type];
+}

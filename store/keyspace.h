@@ -1,0 +1,69 @@
+/* The inside of a Store, shared by the files that implement store.h. */
+#pragma once
+
+#include "store/access.h"
+#include "store/store.h"
+
+/* One shard's part of one database. */
+typedef struct Partition {
+    _Alignas(CACHE_LINE) Table table;
+    size_t expiring;
+    __int128 expiry_sum_ms;
+    /* Where the background walks stand. */
+    uint32_t expire_cursor, convert_cursor, compact_cursor;
+    uint32_t compact_round; /* the last of the store's rounds that this partition finished */
+} Partition;
+
+/* Flushing and swapping exchange whole Databases, so a snapshot can hold on to the old one. */
+typedef struct Database {
+    Partition partitions[STORE_SHARDS];
+    atomic_int holders;
+    int snapshot_number; /* its number when the running snapshot began */
+} Database;
+
+typedef struct Shard {
+    _Alignas(CACHE_LINE) Lock lock;
+} Shard;
+
+struct Store {
+    Shard shards[STORE_SHARDS];
+
+    /* Changed only by a session that is alone. */
+    Database **databases;
+    int database_count;
+    BackendId backend;
+    bool epoch; /* see snapshot.h */
+    struct Snapshot *snapshot;
+    AccessPolicy access;
+    Session *sessions;
+
+    atomic_bool gate_closing;
+    _Alignas(CACHE_LINE) Lock turnstile; /* held by the session that is alone, or about to be */
+
+    _Alignas(CACHE_LINE) _Atomic uint32_t compact_round;
+    atomic_bool compacting; /* some partition was compacted since the last check */
+    size_t spare_after_compaction;
+    int64_t compaction_checked_ms;
+    uint32_t maintain_from[STORE_SHARDS]; /* per part, the partition to look at first */
+};
+
+static inline Partition *keyspace_partition(const Store *store, int db, uint64_t hash) {
+    return &store->databases[db]->partitions[store_shard(hash)];
+}
+
+static inline bool keyspace_is_expired(const Session *session, const Item *item) {
+    return (uint64_t)item_expiry(item) < (uint64_t)session->now_ms &&
+           session->expiry_mode != EXPIRY_IGNORE;
+}
+
+/* Lock one shard unless the session has it already; pass the answer to keyspace_return_shard. */
+bool keyspace_borrow_shard(Session *session, unsigned shard);
+void keyspace_return_shard(Session *session, bool borrowed);
+
+/* Drops a hold on the database; the last one frees it. */
+void keyspace_release_database(Database *database, bool lazily);
+/* [shard] Takes the item out of the keyspace, after offering it to the snapshot. The caller frees
+ * it. */
+void keyspace_unlink(Session *session, int db, uint64_t hash, Item *item);
+/* [shard] Removes an expired item and tells the session's owner. */
+void keyspace_expire(Session *session, int db, uint64_t hash, Item *item);

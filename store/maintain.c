@@ -1,0 +1,120 @@
+/* Background work, in steps of one segment under one shard lock.
+ *
+ * Expiry needs no index of its own: tables and segments keep a lower bound on their expiry times,
+ * and only those whose bound has passed are read. Compaction runs in rounds, each a walk over all
+ * tables, started when the heap has enough to give back. */
+#include "store/heap.h"
+#include "store/keyspace.h"
+#include "store/memory.h"
+#include "store/pages.h"
+
+#include <time.h>
+
+enum {
+    SLICE_NS = 700 * 1000,
+    /* A sweep that finds fewer expired keys than this is not worth hurrying. */
+    HURRY_FROM_EXPIRED_PER_1000 = 10,
+    COMPACTION_CHECK_MS = 500,
+    COMPACT_FROM_SPARE_BYTES = 1024 * 1024,
+    COMPACT_FROM_SPARE_PERCENT = 3,
+};
+
+typedef struct Upkeep {
+    Session *session;
+    int db;
+    bool expires;
+    int64_t deadline_ns;
+    size_t examined, expired;
+    bool reshaped; /* converted or compacted something */
+} Upkeep;
+
+static int64_t monotonic_ns(void) {
+    struct timespec now = {0};
+    (void)clock_gettime(CLOCK_MONOTONIC, &now); /* cannot fail for this clock */
+    return now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+static void expire_item(void *context, Item *item) {
+    Upkeep *upkeep = context;
+    keyspace_expire(upkeep->session, upkeep->db, hashing_key(item_key(item)), item);
+    upkeep->expired++;
+}
+
+/* Does one segment's worth; false if the partition needs nothing. */
+static bool step(Upkeep *upkeep, Partition *partition) {
+    Store *store = upkeep->session->store;
+    Table *table = &partition->table;
+    int64_t now_ms = upkeep->session->now_ms;
+    if (!table->segments) return false;
+    bool due = partition->expire_cursor || table->earliest_expiry < (uint64_t)now_ms;
+    bool expires = upkeep->expires && due;
+    if (expires)
+        partition->expire_cursor = table_expire_segment(table, partition->expire_cursor, now_ms,
+                                                        expire_item, upkeep, &upkeep->examined);
+    uint32_t round = store->compact_round;
+    if (table->unconverted) {
+        partition->convert_cursor = table_convert_segment(table, partition->convert_cursor);
+    } else if (partition->compact_round != round) {
+        partition->compact_cursor = table_compact_segment(table, partition->compact_cursor);
+        if (!partition->compact_cursor) partition->compact_round = round;
+        store->compacting = true;
+    } else {
+        return expires;
+    }
+    upkeep->reshaped = true;
+    return true;
+}
+
+/* False if time ran out first. */
+static bool tend_partition(Upkeep *upkeep, unsigned shard) {
+    Partition *partition = &upkeep->session->store->databases[upkeep->db]->partitions[shard];
+    for (;;) {
+        store_lock(upkeep->session, (ShardSet)1 << shard);
+        bool worked = step(upkeep, partition);
+        store_unlock(upkeep->session);
+        if (!worked) return true;
+        if (monotonic_ns() > upkeep->deadline_ns) return false;
+    }
+}
+
+/* What the last round could not move, such as members of collections, must not start the next. */
+static void consider_compaction(Store *store, int64_t now_ms) {
+    if ((uint64_t)(now_ms - store->compaction_checked_ms) < COMPACTION_CHECK_MS) return;
+    store->compaction_checked_ms = now_ms;
+    memory_keep_reserve();
+    if (atomic_exchange(&store->compacting, false)) {
+        store->spare_after_compaction = heap_usage().spare_bytes;
+        return;
+    }
+    HeapUsage usage = heap_usage();
+    if (usage.spare_bytes < store->spare_after_compaction)
+        store->spare_after_compaction = usage.spare_bytes;
+    size_t gain = usage.spare_bytes - store->spare_after_compaction;
+    if (gain > COMPACT_FROM_SPARE_BYTES &&
+        gain * 100 > usage.page_bytes * COMPACT_FROM_SPARE_PERCENT)
+        store->compact_round++;
+}
+
+bool store_maintain(Session *session, unsigned part, unsigned parts, bool expire) {
+    Store *store = session->store;
+    if (part >= STORE_SHARDS) return false;
+    Upkeep upkeep = {.session = session,
+                     .expires = expire && session->expiry_mode == EXPIRY_REMOVE,
+                     .deadline_ns = monotonic_ns() + SLICE_NS};
+    if (part == 0) {
+        consider_compaction(store, session->now_ms);
+        while (pages_trim_step())
+            if (monotonic_ns() > upkeep.deadline_ns) return true;
+    }
+    uint32_t total = (uint32_t)store->database_count * STORE_SHARDS;
+    uint32_t *next = &store->maintain_from[part];
+    for (uint32_t visited = 0; visited < total; visited++) {
+        unsigned shard = *next % STORE_SHARDS;
+        upkeep.db = (int)(*next / STORE_SHARDS);
+        *next = (*next + 1) % total;
+        if (shard % parts == part && !tend_partition(&upkeep, shard))
+            return upkeep.reshaped ||
+                   upkeep.expired * 1000 >= upkeep.examined * HURRY_FROM_EXPIRED_PER_1000;
+    }
+    return false;
+}
