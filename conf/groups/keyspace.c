@@ -1,0 +1,20 @@
+#include "conf/groups/keyspace.h"
+
+#include "conf/settings.h"
+
+KeyspaceSettings keyspace_settings;
+
+const char *const keyspace_backend_names[] = {"cuckooduo", NULL};
+const char *const keyspace_probe_names[] = {"primes", "fibonacci", NULL};
+
+static const Setting rows[] = {
+    {"databases", &setting_integer, &keyspace_settings.databases, "16", "Number of databases.",
+     .flags = SETTING_FIXED, .min = 1, .max = 16384},
+    {"store-backend", &setting_choice, &keyspace_settings.backend, "cuckooduo",
+     "Hashing scheme of the keyspace. A change converts a running server in the background.",
+     .choices = keyspace_backend_names},
+    {"leftright-probes", &setting_choice, &keyspace_settings.leftright_probes, "primes",
+     "Offsets that the leftright backend probes on a collision.", .choices = keyspace_probe_names},
+};
+
+SETTING_GROUP("Keyspace", rows)

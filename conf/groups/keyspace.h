@@ -1,0 +1,13 @@
+#pragma once
+
+#include <stdint.h>
+
+typedef struct KeyspaceSettings {
+    int64_t databases;
+    int backend;          /* an index into keyspace_backend_names */
+    int leftright_probes; /* an index into keyspace_probe_names */
+} KeyspaceSettings;
+
+extern KeyspaceSettings keyspace_settings;
+extern const char *const keyspace_backend_names[];
+extern const char *const keyspace_probe_names[];
