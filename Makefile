@@ -1,0 +1,60 @@
+# make          builds build/duokv-server
+# make run      installs what is missing, builds and starts the server
+# make test     installs what is missing, builds and runs the tests
+#
+# VARIANT=asan, tsan or debug builds into build/VARIANT instead. Further targets are in tools/make/.
+
+VARIANT ?= release
+BUILD := $(if $(filter release,$(VARIANT)),build,build/$(VARIANT))
+PYTHON := /usr/bin/python3
+MAKEFLAGS += --no-print-directory
+ifeq ($(MAKELEVEL),0)
+MAKEFLAGS += -j$(shell nproc)
+endif
+
+FLAGS_release := -O2 -g -flto=auto
+FLAGS_debug := -Og -g1
+FLAGS_asan := -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+FLAGS_tsan := -O1 -g1 -fsanitize=thread
+
+STORE_LIBRARIES := libxxhash
+SERVER_LIBRARIES := libevent_core liblzf hiredis openssl lua5.1 lua5.1-cjson lua5.1-bitop msgpack
+package_flags = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(1) 2>/dev/null))
+package_libs = $(shell pkg-config --libs $(1) 2>/dev/null)
+
+LANGUAGE_FLAGS := -std=gnu11 -D_GNU_SOURCE -I. \
+    $(call package_flags,$(STORE_LIBRARIES) $(SERVER_LIBRARIES))
+# Table rows leave out the fields that they do not need.
+WARNINGS := -Wall -Wextra -Werror -Wshadow -Wstrict-prototypes -Wno-missing-field-initializers
+COMPILE := $(CC) $(LANGUAGE_FLAGS) $(WARNINGS) $(FLAGS_$(VARIANT)) -pthread $(CPPFLAGS) $(CFLAGS)
+LINK := $(CC) $(FLAGS_$(VARIANT)) -pthread $(CFLAGS) -Wl,--as-needed $(LDFLAGS)
+
+objects_in = $(patsubst %.c,$(BUILD)/obj/%.o,$(sort $(shell find $(1) -name '*.c')))
+STORE_OBJECTS := $(call objects_in,store)
+PROTOCOL_OBJECTS := $(call objects_in,protocol)
+CONF_OBJECTS := $(call objects_in,conf)
+SERVER_OBJECTS := $(call objects_in,server)
+SERVER_LIBS := $(call package_libs,$(SERVER_LIBRARIES)) -lm
+
+.PHONY: all run clean
+all: $(BUILD)/duokv-server
+
+$(BUILD)/obj/%.o: %.c
+	@mkdir -p $(@D)
+	@echo "  CC    $<"
+	@$(COMPILE) -MMD -MP -c $< -o $@
+
+$(BUILD)/duokv-server: $(SERVER_OBJECTS) $(CONF_OBJECTS) $(PROTOCOL_OBJECTS) $(STORE_OBJECTS)
+	@echo "  LINK  $@"
+	@$(LINK) $^ -o $@ $(SERVER_LIBS)
+
+run:
+	@tools/install-packages build
+	@$(MAKE) all
+	$(BUILD)/duokv-server $(ARGS)
+
+clean:
+	rm -rf build
+
+include $(wildcard tools/make/*.mk)
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,0 +1,69 @@
+#include "server/call.h"
+
+#include "server/feature.h"
+#include "server/net/worker.h"
+#include "server/reply.h"
+
+enum { PREFETCH_GROUP = 32 };
+
+const Item *call_find(Call *call, Slice key) {
+    const Item *item = store_read(call->session, call->db, call_key(call, key));
+    call->worker->stats.key_hits += item != NULL;
+    call->worker->stats.key_misses += item == NULL;
+    FOR_EACH_FEATURE (feature, key_read) feature->hooks.key_read(call, key, item != NULL);
+    return item;
+}
+
+static bool check_type(Call *call, const Item *item, ValueType type) {
+    return !item || item->type == type || type == TYPE_ANY || reply_wrong_type(call);
+}
+
+bool call_read(Call *call, Slice key, ValueType type, const Item **item) {
+    *item = call_find(call, key);
+    return check_type(call, *item, type);
+}
+
+void call_open(Call *call, Slice key, Entry *entry) {
+    entry_open(entry, call->session, call->db, call_key(call, key));
+}
+
+bool call_write(Call *call, Slice key, ValueType type, Entry *entry) {
+    call_open(call, key, entry);
+    return check_type(call, entry->item, type);
+}
+
+void call_prefetch(Call *call, int index, int first, int step) {
+    if ((index - first) % (step * PREFETCH_GROUP) != 0 || call->argc - index <= step) return;
+    uint64_t hashes[PREFETCH_GROUP];
+    int count = 0;
+    for (; count < PREFETCH_GROUP && index < call->argc; count++, index += step) {
+        hashes[count] = hashing_key(call->argv[index]);
+        table_prefetch_slots(store_table(call->session, call->db, hashes[count]), hashes[count]);
+    }
+    for (int i = 0; i < count; i++)
+        table_prefetch_item(store_table(call->session, call->db, hashes[i]), hashes[i]);
+}
+
+void call_changed_in(Call *call, int db, Slice key, EventClass class, const char *event) {
+    call->changed = true;
+    changes_report(&(Change){call->worker, call->client, db, key, class, event, true});
+}
+
+void call_changed(Call *call, Slice key, EventClass class, const char *event) {
+    call_changed_in(call, call->db, key, class, event);
+}
+
+void call_changed_quietly(Call *call, Slice key, EventClass class, const char *event) {
+    call->changed = true;
+    changes_report(&(Change){call->worker, call->client, call->db, key, class, event, false});
+}
+
+void call_delete(Call *call, Entry *entry) {
+    entry_delete(entry);
+    call_changed_in(call, entry->db, entry->key.name, EVENT_GENERIC, "del");
+}
+
+void call_effect(Call *call, int argc, const Slice *argv) {
+    call->has_effects = true;
+    effects_add(call->worker, call->db, argc, argv);
+}

@@ -1,0 +1,36 @@
+/* Runs calls: check, admit, lock, execute, log, unlock. */
+#pragma once
+
+#include "server/call.h"
+#include "server/net/client.h"
+
+/* A top-level call of this client's, on its own worker, replying into its output. */
+static inline Call dispatch_call_for(Client *client, const Command *command, int argc,
+                                     const Slice *argv) {
+    return (Call){.command = command,
+                  .argv = argv,
+                  .argc = argc,
+                  .db = client->db,
+                  .client = client,
+                  .worker = client->worker,
+                  .session = client->worker->session,
+                  .out = &client->output,
+                  .reply_start = client->output.len,
+                  .resp = client->resp};
+}
+
+/* [gate, or alone; no shard locked] Runs a top-level call, whose command may be NULL. False if it
+ * was postponed and must be offered again. */
+bool dispatch_request(Call *call);
+
+/* Runs a call inside EXEC or a script, whose locks must cover it. Build it with dispatch_call_for
+ * and set `origin`. False if it was refused. */
+bool dispatch_nested(Call *call);
+
+/* [shard] Just executes: no checks, no statistics and no commit of effects. */
+void dispatch_execute(Call *call);
+
+/* [gate] Widens the gate to `scope` and locks its shards; dispatch_unlock commits the effects and
+ * undoes that. For work outside a request. If the scope is alone, others may run in between. */
+bool dispatch_lock(Worker *worker, Scope scope);
+void dispatch_unlock(Worker *worker, bool widened);

@@ -1,0 +1,154 @@
+#include "server/net/batch.h"
+
+#include "server/dispatch.h"
+#include "server/log.h"
+#include "server/net/connection.h"
+#include "server/reply.h"
+
+enum {
+    BATCH_REQUESTS = 32,
+    BATCHES_PER_SHARE = 16, /* a client with more to run waits for the next round */
+};
+
+typedef struct Request {
+    Client *client;
+    const Command *command;
+    size_t first_argument; /* an index, since the list may move while the batch grows */
+    int argc;
+    size_t length;
+    const Table *table; /* of argv[1], if that is a key */
+    uint64_t hash;
+} Request;
+
+typedef struct Batch {
+    Worker *worker;
+    Arguments arguments;
+    unsigned count;
+    Request requests[BATCH_REQUESTS];
+} Batch;
+
+static inline bool may_run(Client *client) {
+    if (client->suspended | client->closed | client->closes_after_reply | client->output.failed)
+        return false;
+    client->paused = connection_is_paused(client);
+    return !client->paused;
+}
+
+static inline void collect_inbox(Client *client) {
+    if (atomic_load_explicit(&client->has_inbox, memory_order_relaxed))
+        client_collect_inbox(client);
+}
+
+static inline void run_request(Batch *batch, const Request *request) {
+    Client *client = request->client;
+    collect_inbox(client);
+    if (!may_run(client)) return;
+    if (request->argc == 0) {
+        client->input_used += request->length;
+        return;
+    }
+    const Slice *argv = batch->arguments.items + request->first_argument;
+    Call call = dispatch_call_for(client, request->command, request->argc, argv);
+    call.request = (Slice){client->input.data + client->input_used, request->length};
+    if (request->table) call.known_key = (Key){argv[1], request->hash};
+    client->executing = true;
+    if (dispatch_request(&call))
+        client->input_used += request->length;
+    else
+        client_suspend(client);
+    client->executing = false;
+    if (client->muted) client->output.len = call.reply_start;
+    collect_inbox(client);
+    client_enqueue(client, TO_WRITE);
+}
+
+static void run_batch(Batch *batch) {
+    const Request *end = batch->requests + batch->count;
+    for (const Request *request = batch->requests; request < end; request++)
+        if (request->table) table_prefetch_item(request->table, request->hash);
+    for (const Request *request = batch->requests; request < end; request++)
+        run_request(batch, request);
+    batch->count = 0;
+    arguments_clear(&batch->arguments);
+}
+
+/* False if the batch must end with this request. That is so for one that may run alone: it can
+ * replace the tables that later ones point to, or serve other clients while it stalls. */
+static inline bool add_request(Batch *batch, Client *client, size_t first_argument, size_t length) {
+    const Slice *argv = batch->arguments.items + first_argument;
+    int argc = (int)(batch->arguments.count - first_argument);
+    const Command *command = argc ? command_for(argc, argv) : NULL;
+    Request *request = &batch->requests[batch->count++];
+    *request = (Request){client, command, first_argument, argc, length, NULL, 0};
+    if (command && command->keys[0].first == 1 && argc > 1) {
+        request->hash = hashing_key(argv[1]);
+        request->table = store_table(batch->worker->session, client->db, request->hash);
+        table_prefetch_slots(request->table, request->hash);
+    }
+    if (command && (command->scope || (command->flags & CMD_ALONE))) return false;
+    return batch->count < BATCH_REQUESTS && !batch->arguments.unquoted.len;
+}
+
+static void refuse_input(Client *client, const char *reason) {
+    Call call = dispatch_call_for(client, NULL, 0, NULL);
+    reply_error(&call, "ERR Protocol error: %s", reason);
+    log_message(client->replays ? LEVEL_WARNING : LEVEL_VERBOSE, "Protocol error (%s) from %s",
+                reason, client->address);
+    if (client->muted) client->output.len = call.reply_start;
+    client->input_used = client->input.len;
+    client_close_after_reply(client);
+}
+
+/* Adds the client's next requests. True if the batch must run before any more of them. */
+static bool gather(Batch *batch, Client *client) {
+    RequestLimits limits = {client->replays ? SIZE_MAX / 2
+                                            : (size_t)network_settings.limits.bulk_bytes,
+                            !client->authenticated};
+    for (size_t at = client->input_used; at < client->input.len;) {
+        /* Progress and errors count only for the very next request: the ones before a later
+         * request may change its limits, or never let it run. */
+        bool is_next = at == client->input_used;
+        RequestProgress fresh = {0};
+        RequestResult result;
+        size_t first_argument = batch->arguments.count;
+        RequestStatus status =
+            request_parse((Slice){client->input.data + at, client->input.len - at}, limits,
+                          is_next ? &client->progress : &fresh, &batch->arguments, &result);
+        if (status == REQUEST_INVALID && is_next) refuse_input(client, result.error);
+        if (status != REQUEST_COMPLETE) return !is_next || batch->arguments.unquoted.len;
+        if (!add_request(batch, client, first_argument, result.length)) return true;
+        at += result.length;
+    }
+    return false;
+}
+
+static void give_share(Batch *batch, Client *client) {
+    if (client->closed || client->executing) return;
+    client->active_ms = batch->worker->session->now_ms;
+    connection_prepare_output(client);
+    if (client->closes_after_reply) client->input_used = client->input.len;
+    for (unsigned batches = 0; may_run(client) && gather(batch, client); batches++) {
+        run_batch(batch);
+        if (batches < BATCHES_PER_SHARE) continue;
+        client_enqueue(client, TO_RUN);
+        break;
+    }
+}
+
+void batch_run_clients(Worker *worker) {
+    size_t waiting = worker->queues[TO_RUN].length;
+    if (!waiting) return;
+    /* Taken rather than borrowed: during a stall this function runs inside itself. */
+    Batch batch;
+    batch.worker = worker;
+    batch.count = 0;
+    batch.arguments = worker->arguments;
+    worker->arguments = (Arguments){0};
+
+    for (Client *client; waiting > 0 && (client = client_dequeue(worker, TO_RUN)); waiting--)
+        give_share(&batch, client);
+    run_batch(&batch);
+
+    if (worker->arguments.items) arguments_free(&worker->arguments);
+    worker->arguments = batch.arguments;
+}

@@ -1,0 +1,254 @@
+#include "server/net/connection.h"
+
+#include "server/clock.h"
+#include "server/log.h"
+#include "server/net/address.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+enum {
+    BUFFER_BYTES = 16 * 1024,
+    READ_ROOM_MIN = 4 * 1024,
+    READ_BYTES_MAX = 1024 * 1024,
+    WRITE_BYTES_MAX = 4 * 1024 * 1024,
+    PAUSE_AT_BYTES = 256 * 1024,
+    STUCK_AFTER_US = 100 * 1000,
+    UNAUTHENTICATED_BYTES_MAX = 256 * 1024,
+};
+
+static void borrow_buffer(Worker *worker, Buffer *buffer) {
+    if (buffer->data) return;
+    buffer->data =
+        worker->spare_count ? worker->spare_buffers[--worker->spare_count] : malloc(BUFFER_BYTES);
+    buffer->capacity = buffer->data ? BUFFER_BYTES : 0;
+}
+
+/* A larger one stays with its client, who is likely to need it again, until connections_tend. */
+static void return_buffer(Worker *worker, Buffer *buffer) {
+    buffer->len = 0;
+    if (buffer->capacity > BUFFER_BYTES) return;
+    if (buffer->capacity == BUFFER_BYTES && worker->spare_count < SPARE_BUFFERS_MAX)
+        worker->spare_buffers[worker->spare_count++] = buffer->data;
+    else
+        free(buffer->data);
+    *buffer = (Buffer){0};
+}
+
+static void cut(Client *client, const char *reason) {
+    log_warning("Closing client id=%" PRIu64 " addr=%s: %s", client->id, client->address, reason);
+    client_close(client);
+}
+
+static const OutputLimit *output_limit(const Client *client) {
+    return &client->worker->limits.output[client->class];
+}
+
+void connection_prepare_output(Client *client) {
+    borrow_buffer(client->worker, &client->output);
+    size_t hard_bytes = (size_t)output_limit(client)->hard_bytes;
+    client->output.limit = client->output_sent + (hard_bytes ? hard_bytes : OUTPUT_CEILING_BYTES);
+    client_enqueue(client, TO_WRITE);
+}
+
+static void publish_sizes(Client *client) {
+    counter_set(&client->input_bytes, connection_unread(client));
+    counter_set(&client->output_bytes, connection_unsent(client));
+    counter_set(&client->buffer_bytes, client->input.capacity + client->output.capacity);
+}
+
+static bool would_block(void) {
+    return errno == EAGAIN || errno == EINTR;
+}
+
+/* What it has sent still runs and is answered, unless it is waiting for something. */
+static void end_input(Client *client) {
+    client->input_ended = true;
+    if (event_del(client->read_event) != 0 || client->suspended) client_close(client);
+    client_enqueue(client, TO_WRITE);
+}
+
+static bool make_input_room(Client *client) {
+    Buffer *input = &client->input;
+    borrow_buffer(client->worker, input);
+    if (input->capacity - input->len > READ_ROOM_MIN) return true;
+    if (client->input_used >= connection_unread(client)) {
+        buffer_drop_front(input, client->input_used);
+        client->input_used = 0;
+    }
+    return buffer_reserve(input, READ_ROOM_MIN);
+}
+
+static void read_client(Client *client) {
+    if (!make_input_room(client)) {
+        cut(client, "no memory for its requests");
+        return;
+    }
+    Buffer *input = &client->input;
+    size_t room = input->capacity - input->len;
+    if (room > READ_BYTES_MAX) room = READ_BYTES_MAX;
+    ssize_t got = client->transport
+                      ? client->transport->read(client, input->data + input->len, room)
+                      : recv(client->fd, input->data + input->len, room, 0);
+    if (got <= 0) {
+        if (got == 0)
+            end_input(client);
+        else if (would_block())
+            client_enqueue(client, TO_WRITE); /* to give the buffer back */
+        else
+            client_close(client);
+        return;
+    }
+    Worker *worker = client->worker;
+    input->len += (size_t)got;
+    counter_add(&worker->stats.bytes_in, (uint64_t)got);
+    counter_add(&worker->stats.reads, 1);
+    size_t limit = client->authenticated ? (size_t)worker->limits.query_buffer_bytes
+                                         : UNAUTHENTICATED_BYTES_MAX;
+    if (connection_unread(client) > limit && !client->replays)
+        cut(client, "it reached the query buffer limit");
+    else
+        client_enqueue(client, TO_RUN);
+}
+
+void connections_read(Worker *worker, unsigned count) {
+    for (Client *client; count > 0 && (client = client_dequeue(worker, TO_READ)); count--)
+        if (!client->closed && !client->executing) read_client(client);
+}
+
+static bool is_over_limit(Client *client) {
+    const OutputLimit *limit = output_limit(client);
+    int64_t unsent = (int64_t)connection_unsent(client);
+    if (client->output.failed || (limit->hard_bytes && unsent >= limit->hard_bytes)) return true;
+    if (!limit->soft_bytes || unsent < limit->soft_bytes) {
+        client->over_soft_limit_ms = 0;
+        return false;
+    }
+    int64_t now_ms = clock_monotonic_ms();
+    if (!client->over_soft_limit_ms) client->over_soft_limit_ms = now_ms;
+    return (now_ms - client->over_soft_limit_ms) / 1000 >= limit->soft_seconds &&
+           now_ms > client->over_soft_limit_ms;
+}
+
+static void send_output(Client *client) {
+    Buffer *output = &client->output;
+    size_t size = connection_unsent(client);
+    if (size > WRITE_BYTES_MAX) size = WRITE_BYTES_MAX;
+    const char *bytes = output->data + client->output_sent;
+    ssize_t sent = client->transport ? client->transport->write(client, bytes, size)
+                                     : send(client->fd, bytes, size, MSG_NOSIGNAL);
+    if (sent < 0 && !would_block()) client_close(client);
+    if (sent <= 0) return;
+    client->output_sent += (size_t)sent;
+    counter_add(&client->worker->stats.bytes_out, (uint64_t)sent);
+    counter_add(&client->worker->stats.writes, 1);
+    if (client->output_sent >= connection_unsent(client)) {
+        buffer_drop_front(output, client->output_sent);
+        client->output_sent = 0;
+    }
+}
+
+static void await_writable(Client *client) {
+    if (client->awaits_writable) return;
+    client->awaits_writable = true;
+    if (event_add(client->write_event, &(struct timeval){0, STUCK_AFTER_US}) != 0)
+        client_close(client);
+}
+
+static void finish_output(Client *client) {
+    return_buffer(client->worker, &client->output);
+    client->output_allowance = PAUSE_AT_BYTES;
+    bool has_more_to_run = (client->queued >> TO_RUN & 1) && !client->suspended;
+    if (client->closes_after_reply || (client->input_ended && !has_more_to_run))
+        client_close(client);
+    else
+        FOR_EACH_FEATURE (feature, client_drained) feature->hooks.client_drained(client);
+}
+
+static void write_client(Client *client) {
+    if (is_over_limit(client)) {
+        cut(client, "it reached the output buffer limit");
+        return;
+    }
+    if (connection_unsent(client) && !client->awaits_writable) send_output(client);
+    if (client->paused && !connection_is_paused(client)) {
+        client->paused = false;
+        client_enqueue(client, TO_RUN);
+    }
+    if (!connection_unread(client)) {
+        return_buffer(client->worker, &client->input);
+        client->input_used = 0;
+    }
+    if (connection_unsent(client))
+        await_writable(client);
+    else
+        finish_output(client);
+    publish_sizes(client);
+}
+
+void connections_write(Worker *worker) {
+    for (size_t left = worker->queues[TO_WRITE].length; left > 0; left--) {
+        Client *client = client_dequeue(worker, TO_WRITE);
+        if (!client->closed && !client->executing) write_client(client);
+    }
+}
+
+static void on_readable(evutil_socket_t fd, short events, void *client) {
+    (void)fd, (void)events;
+    client_enqueue(client, TO_READ);
+}
+
+/* While a paused client reads nothing, it is let on by degrees until it meets its limit. Without
+ * a limit it stays paused. */
+static void on_writable(evutil_socket_t fd, short events, void *context) {
+    (void)fd;
+    Client *client = context;
+    const OutputLimit *limit = output_limit(client);
+    size_t most =
+        (size_t)(limit->hard_bytes > limit->soft_bytes ? limit->hard_bytes : limit->soft_bytes);
+    if (!(events & EV_WRITE) && client->paused && client->output_allowance < most)
+        client->output_allowance =
+            client->output_allowance < most / 2 ? client->output_allowance * 2 : most;
+    client->awaits_writable = false;
+    client_enqueue(client, TO_WRITE);
+}
+
+void connection_open(Client *client) {
+    struct event_base *base = client->worker->base;
+    address_describe_client(client);
+    client->output_allowance = PAUSE_AT_BYTES;
+    client->read_event = event_new(base, client->fd, EV_READ | EV_PERSIST, on_readable, client);
+    client->write_event = event_new(base, client->fd, EV_WRITE, on_writable, client);
+    if (!client->read_event || !client->write_event || event_add(client->read_event, NULL) != 0) {
+        cut(client, "its socket cannot be watched");
+        return;
+    }
+    FOR_EACH_FEATURE (feature, client_opened) feature->hooks.client_opened(client);
+}
+
+void connection_close(Client *client) {
+    if (client->read_event) event_free(client->read_event);
+    if (client->write_event) event_free(client->write_event);
+    if (client->transport) client->transport->close(client);
+    (void)close(client->fd); /* on Linux the descriptor is gone whatever close says */
+    buffer_free(&client->input);
+    buffer_free(&client->output);
+    client->input_used = client->output_sent = 0;
+}
+
+void connections_tend(Worker *worker) {
+    int64_t timeout_ms = network_settings.idle_timeout_seconds * 1000;
+    Client *client;
+    TAILQ_FOREACH (client, &worker->clients, link) {
+        int64_t idle_ms = worker->session->now_ms - client->active_ms;
+        bool may_idle = client->suspended || client->class != CLASS_NORMAL || client->replays;
+        if (timeout_ms && idle_ms > timeout_ms && !may_idle) client_close(client);
+        if (client->executing || !counter_get(&client->buffer_bytes)) continue;
+        if (!client->input.len) buffer_free(&client->input);
+        if (!client->output.len && !client->output.failed) buffer_free(&client->output);
+        publish_sizes(client);
+    }
+}

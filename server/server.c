@@ -1,0 +1,141 @@
+#include "server/server.h"
+
+#include "server/clock.h"
+#include "server/command.h"
+#include "server/feature.h"
+#include "server/log.h"
+#include "server/net/listener.h"
+#include "server/net/worker.h"
+#include "server/store_settings.h"
+#include "store/memory.h"
+
+#include <errno.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+Server server;
+
+bool server_refuse_start(const char *format, ...) {
+    char reason[1024];
+    va_list args;
+    va_start(args, format);
+    (void)vsnprintf(reason, sizeof reason, format, args);
+    va_end(args);
+    (void)fprintf(stderr, "duokv-server: %s\n", reason);
+    if (*process_settings.log_file) log_warning("%s", reason);
+    return false;
+}
+
+static unsigned usable_cores(void) {
+    cpu_set_t cores;
+    if (sched_getaffinity(0, sizeof cores, &cores) != 0) return 1;
+    return CPU_COUNT(&cores) < WORKERS_MAX ? (unsigned)CPU_COUNT(&cores) : WORKERS_MAX;
+}
+
+static void stop_workers(void) {
+    server.stopping = true;
+    for (unsigned i = 0; i < server.worker_count; i++) worker_stop(server.workers[i]);
+}
+
+bool server_shut_down(Worker *worker, unsigned flags) {
+    FOR_EACH_FEATURE (feature, prepare_shutdown) {
+        if (!feature->hooks.prepare_shutdown(worker, flags) && !(flags & SHUTDOWN_FORCE))
+            return false;
+    }
+    stop_workers();
+    return true;
+}
+
+static void on_signal(evutil_socket_t number, short events, void *context) {
+    (void)events;
+    Worker *worker = context;
+    log_warning("Received %s, shutting down", number == SIGINT ? "SIGINT" : "SIGTERM");
+    worker_enter_alone(worker);
+    if (!server.stopping && !server_shut_down(worker, 0))
+        log_warning("Errors trying to shut down the server; it goes on");
+    worker_leave(worker);
+}
+
+static bool create_workers(void) {
+    if (!network_settings.workers) network_settings.workers = usable_cores();
+    server.workers = memory_zalloc((size_t)network_settings.workers * sizeof(void *));
+    for (; server.worker_count < network_settings.workers; server.worker_count++) {
+        server.workers[server.worker_count] = worker_create(server.worker_count);
+        if (!server.workers[server.worker_count])
+            return server_refuse_start("cannot create a worker: %s", strerror(errno));
+    }
+    return true;
+}
+
+static bool start_features(void) {
+    FOR_EACH_FEATURE (feature, start) {
+        if (!feature->hooks.start()) return false;
+    }
+    return true;
+}
+
+static bool prepare_data(Worker *first) {
+    bool ready = true;
+    worker_enter_alone(first);
+    FOR_EACH_FEATURE (feature, load) ready = ready && feature->hooks.load(first);
+    worker_leave(first);
+    return ready;
+}
+
+/* The calling thread is the first worker. */
+static bool serve(Worker *first) {
+    worker_attach(first);
+    unsigned started = 1;
+    while (started < server.worker_count && worker_start_thread(server.workers[started])) started++;
+    bool ready = started == server.worker_count ? prepare_data(first)
+                                                : server_refuse_start("cannot start a thread");
+    if (ready) {
+        log_notice("Ready to accept connections");
+        FOR_EACH_FEATURE (feature, ready) feature->hooks.ready();
+    } else {
+        worker_enter_alone(first);
+        stop_workers();
+        worker_leave(first);
+    }
+    worker_run(first);
+    for (unsigned i = 1; i < started; i++) worker_join(server.workers[i]);
+    return ready;
+}
+
+static bool serve_with_signals(Worker *first) {
+    struct event *term = evsignal_new(first->base, SIGTERM, on_signal, first);
+    struct event *interrupt = evsignal_new(first->base, SIGINT, on_signal, first);
+    bool caught = term && interrupt && event_add(term, NULL) == 0 &&
+                  event_add(interrupt, NULL) == 0 && signal(SIGPIPE, SIG_IGN) != SIG_ERR &&
+                  signal(SIGHUP, SIG_IGN) != SIG_ERR && signal(SIGXFSZ, SIG_IGN) != SIG_ERR;
+    bool served = caught ? serve(first) : server_refuse_start("cannot handle signals");
+    if (term) event_free(term);
+    if (interrupt) event_free(interrupt);
+    return served;
+}
+
+/* The keys are left to the kernel, which frees them faster. */
+int server_run(void) {
+    log_set_level(process_settings.log_level);
+    if (!log_is_writable()) {
+        server_refuse_start("cannot open logfile %s: %s", process_settings.log_file,
+                            strerror(errno));
+        return EXIT_FAILURE;
+    }
+    server.started_ms = clock_unix_us() / 1000;
+    server.store = store_from_settings();
+    commands_index();
+    if (!create_workers() || !listeners_open(server.workers[0])) return EXIT_FAILURE;
+    bool served = start_features();
+    if (served) {
+        log_notice("duokv %s starts with %u worker%s", DUOKV_VERSION, server.worker_count,
+                   server.worker_count == 1 ? "" : "s");
+        served = serve_with_signals(server.workers[0]);
+        FOR_EACH_FEATURE (feature, stop) feature->hooks.stop();
+    }
+    listeners_close();
+    if (served) log_notice("duokv has shut down");
+    return served ? EXIT_SUCCESS : EXIT_FAILURE;
+}
