@@ -13,9 +13,9 @@ MAKEFLAGS += -j$(shell nproc)
 endif
 
 FLAGS_release := -O2 -g -flto=auto
-FLAGS_debug := -Og -g1
-FLAGS_asan := -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
-FLAGS_tsan := -O1 -g1 -fsanitize=thread
+FLAGS_debug := -Og -g1 -DXXH_NO_INLINE_HINTS
+FLAGS_asan := -O1 -g1 -DXXH_NO_INLINE_HINTS -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+FLAGS_tsan := -O1 -g1 -DXXH_NO_INLINE_HINTS -fsanitize=thread
 
 STORE_LIBRARIES := libxxhash
 SERVER_LIBRARIES := libevent_core liblzf hiredis openssl lua5.1 lua5.1-cjson lua5.1-bitop msgpack
