@@ -1,4 +1,5 @@
 /* Commands that get and set whole strings. A string is the value bytes of its item. */
+#include "server/commands/expiry.h"
 #include "server/commands/handler.h"
 
 static void reply_string(Call *call, const Item *item) {
@@ -60,14 +61,9 @@ static bool take_expiry_option(const Call *call, int *at, ExpiryOption excluded,
 static bool read_expiry(Call *call, const SetOptions *options, int64_t *expiry_ms) {
     *expiry_ms = EXPIRY_NEVER;
     if (!takes_time(options->expiry)) return true;
-    int64_t time;
-    if (!arg_integer(call, options->time, &time)) return false;
     int64_t unit_ms = options->expiry == EX || options->expiry == EXAT ? 1000 : 1;
     int64_t base_ms = options->expiry == EX || options->expiry == PX ? call_now_ms(call) : 0;
-    if (time <= 0 || __builtin_mul_overflow(time, unit_ms, &time) ||
-        __builtin_add_overflow(time, base_ms, expiry_ms))
-        return reply_error(call, "ERR invalid expire time in '%s' command", call->command->name);
-    return true;
+    return expiry_read(call, options->time, 1, unit_ms, base_ms, expiry_ms);
 }
 
 /* On failure, the error replaces whatever was replied so far. */
@@ -183,23 +179,13 @@ static void getdel_command(Call *call) {
 }
 
 static void change_expiry(Call *call, int64_t expiry_ms) {
-    Slice key = call->argv[1];
     Entry entry;
-    call_open(call, key, &entry);
-    char text[NUMBER_TEXT_MAX];
-    if (expiry_ms != EXPIRY_NEVER && call_is_past(call, expiry_ms)) {
-        call_delete(call, &entry);
-        CALL_EFFECT(call, SLICE("DEL"), key);
-    } else if (!entry_set_expiry(&entry, expiry_ms)) {
-        call->out->len = call->reply_start;
-        reply_out_of_memory(call);
-    } else if (expiry_ms == EXPIRY_NEVER) {
-        call_changed(call, key, EVENT_GENERIC, "persist");
-        CALL_EFFECT(call, SLICE("PERSIST"), key);
-    } else {
-        call_changed(call, key, EVENT_GENERIC, "expire");
-        CALL_EFFECT(call, SLICE("PEXPIREAT"), key, number_format_integer(text, expiry_ms));
-    }
+    call_open(call, call->argv[1], &entry);
+    if (expiry_ms == EXPIRY_NEVER ? expiry_clear(call, &entry)
+                                  : expiry_set(call, &entry, expiry_ms))
+        return;
+    call->out->len = call->reply_start;
+    reply_out_of_memory(call);
 }
 
 static void getex_command(Call *call) {
