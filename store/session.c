@@ -109,7 +109,7 @@ BackendCounters store_counters(const Session *session) {
         sum.hits += each->counters->hits;
         sum.false_reads += each->counters->false_reads;
         sum.kicks += each->counters->kicks;
-        sum.placements += each->counters->placements;
+        sum.searches += each->counters->searches;
         sum.table_references += each->counters->table_references;
     }
     return sum;

@@ -4,7 +4,7 @@
 
 KeyspaceSettings keyspace_settings;
 
-const char *const keyspace_backend_names[] = {"cuckooduo", NULL};
+const char *const keyspace_backend_names[] = {"cuckooduo", "leftright", NULL};
 const char *const keyspace_probe_names[] = {"primes", "fibonacci", NULL};
 
 static const Setting rows[] = {

@@ -1,8 +1,10 @@
 #include "store/backends/backend.h"
 
 #include "store/backends/cuckooduo.h"
+#include "store/backends/leftright.h"
 
-const Backend *const backends[] = {&cuckooduo_backend};
+const Backend *const backends[] = {&cuckooduo_backend, &leftright_primes_backend,
+                                   &leftright_fibonacci_backend};
 const BackendId backend_count = sizeof backends / sizeof backends[0];
 _Static_assert(sizeof backends / sizeof backends[0] <= BACKENDS_MAX, "an id takes four bits");
 

@@ -84,8 +84,8 @@ typedef struct BackendCounters {
     uint64_t hits;
     uint64_t false_reads; /* items read whose key turned out to differ */
     uint64_t kicks;
-    uint64_t placements;       /* inserts by backends that count table references ... */
-    uint64_t table_references; /* ... and the positions those inserts looked at */
+    uint64_t searches;         /* lookups by backends that have several tables ... */
+    uint64_t table_references; /* ... and the tables that those lookups consulted */
 } BackendCounters;
 
 extern _Thread_local BackendCounters backend_counters;
