@@ -15,7 +15,7 @@ void settings_add_group(SettingGroup *group) {
     *link = group;
     for (const Setting *row = group->rows; row < group->rows + group->count; row++) {
         SettingError error;
-        if (row->type->parse(row, row->initial, &error)) continue;
+        if (!row->initial || row->type->parse(row, row->initial, &error)) continue;
         (void)fprintf(stderr, "duokv: bad default for %s: %s\n", row->name, error.text);
         abort();
     }
@@ -25,12 +25,41 @@ const SettingGroup *settings_groups(void) {
     return groups;
 }
 
+static bool is_stand_in(const Setting *setting) {
+    return setting->flags & (SETTING_INERT | SETTING_UNSUPPORTED);
+}
+
+static bool answers_to(const Setting *setting, const char *name) {
+    return !strcasecmp(setting->name, name) ||
+           (setting->alias && !strcasecmp(setting->alias, name));
+}
+
 const Setting *settings_find(const char *name) {
+    const Setting *found = NULL;
     for (const SettingGroup *group = groups; group; group = group->next)
         for (const Setting *row = group->rows; row < group->rows + group->count; row++)
-            if (!strcasecmp(row->name, name) || (row->alias && !strcasecmp(row->alias, name)))
-                return row;
-    return NULL;
+            if (answers_to(row, name) && (!found || is_stand_in(found))) found = row;
+    return found;
+}
+
+const SettingGroup *setting_group(const Setting *setting) {
+    const SettingGroup *group = groups;
+    while ((uintptr_t)setting - (uintptr_t)group->rows >= group->count * sizeof *setting)
+        group = group->next;
+    return group;
+}
+
+static const Setting *next_row(const Setting *after) {
+    if (!after) return groups ? groups->rows : NULL;
+    const SettingGroup *group = setting_group(after);
+    if (after + 1 < group->rows + group->count) return after + 1;
+    return group->next ? group->next->rows : NULL;
+}
+
+const Setting *settings_next(const Setting *after) {
+    do after = next_row(after);
+    while (after && is_stand_in(after) && settings_find(after->name) != after);
+    return after;
 }
 
 bool setting_refuse(SettingError *error, const char *format, ...) {

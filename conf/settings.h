@@ -14,11 +14,23 @@ typedef struct SettingError {
     char text[256];
 } SettingError;
 
+/* Takes one config file line's worth of words, without the directive's name, and quotes them. */
+typedef void SettingLineWriter(void *context, int count, const char *const *words);
+
+/* A directive that exists only in the file, such as `user`, has `add_line` but neither `parse` nor
+ * `format`, and its row has no `initial`. A server module may declare such a row itself. */
 typedef struct SettingType {
     /* Stores the value, or explains why not and changes nothing. */
     bool (*parse)(const Setting *setting, const char *text, SettingError *error);
     /* Text that `parse` accepts, from malloc; NULL when memory runs out. */
     char *(*format)(const Setting *setting);
+    /* Optional. Takes a line of the file, or a flag, in place of `parse`. The words are unquoted
+     * and borrowed; there is at least one. */
+    bool (*add_line)(const Setting *setting, int count, const char *const *words,
+                     SettingError *error);
+    /* Optional. Gives CONFIG REWRITE every line that replaces those in the file. Without it the
+     * line comes from `format`; without either, the file's lines stay as they are. */
+    void (*write_lines)(const Setting *setting, SettingLineWriter *write, void *context);
 } SettingType;
 
 extern const SettingType setting_bool;    /* bool, as yes or no */
@@ -33,6 +45,11 @@ enum {
     SETTING_PROTECTED = 1 << 1, /* changes only if enable-protected-configs allows */
     SETTING_SECRET = 1 << 2,    /* kept out of logs, MONITOR and SLOWLOG */
     SETTING_WORDS = 1 << 3,     /* takes several words, which reach `parse` joined by spaces */
+    /* With SETTING_WORDS: the first line replaces the default, later ones are appended to the
+     * value, and "" empties it. */
+    SETTING_ACCUMULATES = 1 << 4,
+    SETTING_INERT = 1 << 5,       /* Redis's; remembered, but it has no effect here */
+    SETTING_UNSUPPORTED = 1 << 6, /* Redis's; only values that promise nothing are accepted */
 };
 
 struct Setting {
@@ -64,8 +81,15 @@ typedef struct SettingGroup {
 void settings_add_group(SettingGroup *group);
 /* Sorted by title. */
 const SettingGroup *settings_groups(void);
+const SettingGroup *setting_group(const Setting *setting);
 /* By name or alias, in any letter case; NULL if unknown. */
 const Setting *settings_find(const char *name);
+/* Every row, by the titles of the groups: NULL gives the first, and the last gives NULL. A row that
+ * is inert or unsupported yields to a real one of the same name, here and in settings_find. */
+const Setting *settings_next(const Setting *after);
+
+#define FOR_EACH_SETTING(setting) \
+    for (const Setting *(setting) = settings_next(NULL); (setting); (setting) = settings_next(setting))
 
 /* For parsers: fills in the error and answers false. */
 bool setting_refuse(SettingError *error, const char *format, ...)

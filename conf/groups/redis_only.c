@@ -1,0 +1,130 @@
+/* Redis's directives that have no counterpart here, so that its config files and tools work.
+ *
+ * Those that only tune Redis's internals are checked and remembered. Those that can promise
+ * something we do not give accept only the value that promises nothing. */
+#include "conf/settings.h"
+
+#include <string.h>
+#include <strings.h>
+
+/* clang-format off */
+#define INERT(name, type, storage, initial, ...) \
+    {name, &(type), &(storage){0}, initial, "", .max = INT64_MAX, __VA_ARGS__}
+#define SWITCH(name, initial, ...) \
+    INERT(name, setting_bool, bool, initial, .flags = SETTING_INERT, __VA_ARGS__)
+#define NUMBER(name, initial, ...) \
+    INERT(name, setting_integer, int64_t, initial, .flags = SETTING_INERT, __VA_ARGS__)
+#define BYTES(name, initial) INERT(name, setting_bytes, int64_t, initial, .flags = SETTING_INERT)
+#define TEXT(name, initial) INERT(name, setting_text, char *, initial, .flags = SETTING_INERT)
+#define WORDS(name, initial) \
+    INERT(name, setting_text, char *, initial, .flags = SETTING_INERT | SETTING_WORDS)
+#define CHOICE(name, initial, ...) \
+    INERT(name, setting_choice, int, initial, .flags = SETTING_INERT, \
+          .choices = (const char *const[]){__VA_ARGS__, NULL})
+
+static const Setting inert_rows[] = {
+    NUMBER("active-defrag-cycle-max", "25"),
+    NUMBER("active-defrag-cycle-min", "1"),
+    BYTES("active-defrag-ignore-bytes", "100mb"),
+    NUMBER("active-defrag-max-scan-fields", "1000"),
+    NUMBER("active-defrag-threshold-lower", "10"),
+    NUMBER("active-defrag-threshold-upper", "100"),
+    NUMBER("active-expire-effort", "1"),
+    SWITCH("activedefrag", "no"),
+    SWITCH("activerehashing", "yes"),
+    SWITCH("always-show-logo", "no"),
+    SWITCH("aof-rewrite-incremental-fsync", "yes"),
+    TEXT("aof_rewrite_cpulist", ""),
+    TEXT("bgsave_cpulist", ""),
+    TEXT("bio_cpulist", ""),
+    SWITCH("cluster-allow-pubsubshard-when-down", "yes"),
+    SWITCH("cluster-allow-reads-when-down", "no"),
+    SWITCH("cluster-allow-replica-migration", "yes"),
+    NUMBER("cluster-announce-bus-port", "0"),
+    TEXT("cluster-announce-hostname", ""),
+    TEXT("cluster-announce-ip", ""),
+    NUMBER("cluster-announce-port", "0"),
+    NUMBER("cluster-announce-tls-port", "0"),
+    TEXT("cluster-config-file", "nodes.conf"),
+    BYTES("cluster-link-sendbuf-limit", "0"),
+    NUMBER("cluster-migration-barrier", "1"),
+    NUMBER("cluster-node-timeout", "15000"),
+    NUMBER("cluster-port", "0"),
+    CHOICE("cluster-preferred-endpoint-type", "ip", "ip", "hostname", "unknown-endpoint"),
+    SWITCH("cluster-replica-no-failover", "no", .alias = "cluster-slave-no-failover"),
+    NUMBER("cluster-replica-validity-factor", "10", .alias = "cluster-slave-validity-factor"),
+    SWITCH("cluster-require-full-coverage", "yes"),
+    SWITCH("crash-memcheck-enabled", "yes"),
+    SWITCH("disable-thp", "yes"),
+    SWITCH("dynamic-hz", "yes"),
+    CHOICE("enable-module-command", "no", "no", "yes", "local"),
+    NUMBER("hz", "10"),
+    WORDS("ignore-warnings", ""),
+    NUMBER("io-threads", "1"),
+    SWITCH("io-threads-do-reads", "no"),
+    SWITCH("jemalloc-bg-thread", "yes"),
+    NUMBER("key-load-delay", "0", .min = INT32_MIN),
+    SWITCH("lazyfree-lazy-eviction", "no"),
+    SWITCH("lazyfree-lazy-expire", "no"),
+    SWITCH("lazyfree-lazy-server-del", "no"),
+    SWITCH("lazyfree-lazy-user-del", "no"),
+    SWITCH("lazyfree-lazy-user-flush", "no"),
+    NUMBER("list-compress-depth", "0"),
+    NUMBER("list-max-ziplist-entries", "512"),
+    NUMBER("list-max-ziplist-value", "64"),
+    BYTES("loading-process-events-interval-bytes", "2mb"),
+    SWITCH("lua-replicate-commands", "yes"),
+    NUMBER("maxmemory-eviction-tenacity", "10"),
+    WORDS("oom-score-adj-values", "0 200 800"),
+    TEXT("proc-title-template", "{title} {listen-addr} {server-mode}"),
+    NUMBER("rdb-key-save-delay", "0", .min = INT32_MIN),
+    SWITCH("rdb-save-incremental-fsync", "yes"),
+    SWITCH("replica-lazy-flush", "no", .alias = "slave-lazy-flush"),
+    CHOICE("sanitize-dump-payload", "no", "no", "yes", "clients"),
+    TEXT("server_cpulist", ""),
+    SWITCH("set-proc-title", "yes"),
+    SWITCH("tls-cluster", "no"),
+    SWITCH("use-exit-on-panic", "no"),
+    NUMBER("watchdog-period", "0"),
+};
+/* clang-format on */
+
+SETTING_GROUP("Redis directives without effect", inert_rows)
+
+static bool refuse(const Setting *setting, SettingError *error) {
+    return setting_refuse(error, "not supported: %s", setting->summary);
+}
+
+static bool parse_harmless(const Setting *setting, const char *text, SettingError *error) {
+    return !strcasecmp(text, setting->initial) || refuse(setting, error);
+}
+
+static char *format_harmless(const Setting *setting) {
+    return strdup(setting->initial);
+}
+
+static bool refuse_line(const Setting *setting, int count, const char *const *words,
+                        SettingError *error) {
+    (void)count, (void)words;
+    return refuse(setting, error);
+}
+
+static const SettingType only_harmless = {parse_harmless, format_harmless};
+static const SettingType never = {.add_line = refuse_line};
+
+/* clang-format off */
+#define ONLY(name, harmless, reason) \
+    {name, &only_harmless, NULL, harmless, reason, .flags = SETTING_UNSUPPORTED | SETTING_WORDS}
+
+static const Setting unsupported_rows[] = {
+    ONLY("bind-source-addr", "", "outgoing connections use the address that the kernel picks"),
+    ONLY("cluster-enabled", "no", "duokv has no cluster mode"),
+    {"loadmodule", &never, NULL, NULL, "duokv has no modules", .flags = SETTING_UNSUPPORTED},
+    ONLY("oom-score-adj", "no", "set OOMScoreAdjust in the systemd unit instead"),
+    ONLY("propagation-error-behavior", "ignore", "a replica does not stop on a failed command"),
+    {"sentinel", &never, NULL, NULL, "duokv is not a Sentinel", .flags = SETTING_UNSUPPORTED},
+    ONLY("socket-mark-id", "0", "sockets are not marked"),
+};
+/* clang-format on */
+
+SETTING_GROUP("Redis directives that are refused", unsupported_rows)

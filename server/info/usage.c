@@ -1,0 +1,122 @@
+/* The INFO sections about clients and memory. */
+#include "server/info/usage.h"
+
+#include "server/info/sections.h"
+#include "server/net/client.h"
+#include "store/heap.h"
+#include "store/memory.h"
+#include "store/reclaim.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+/* Written by the first worker inside the gate, or by whoever is alone. */
+static size_t peak_bytes, startup_bytes;
+
+typedef struct ClientTotals {
+    size_t replicas, replica_buffer_bytes, other_buffer_bytes;
+    uint64_t longest_input, longest_output;
+} ClientTotals;
+
+static void raise_to(uint64_t *most, uint64_t value) {
+    if (value > *most) *most = value;
+}
+
+static ClientTotals total_clients(void) {
+    ClientTotals totals = {0};
+    for (unsigned i = 0; i < server.worker_count; i++) {
+        const Client *client;
+        TAILQ_FOREACH (client, &server.workers[i]->clients, link) {
+            bool replica = client->class == CLASS_REPLICA;
+            totals.replicas += replica;
+            *(replica ? &totals.replica_buffer_bytes : &totals.other_buffer_bytes) +=
+                counter_get(&client->buffer_bytes);
+            if (replica) continue;
+            raise_to(&totals.longest_input, counter_get(&client->input_bytes));
+            raise_to(&totals.longest_output, counter_get(&client->output_bytes));
+        }
+    }
+    return totals;
+}
+
+static size_t page_bytes(void) {
+    return (size_t)sysconf(_SC_PAGESIZE);
+}
+
+/* The second number in statm, or 0 without /proc. */
+static size_t resident_bytes(void) {
+    char text[128] = "";
+    int fd = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
+    if (fd < 0) return 0;
+    const char *second = read(fd, text, sizeof text - 1) > 0 ? strchr(text, ' ') : NULL;
+    (void)close(fd);
+    return second ? strtoul(second, NULL, 10) * page_bytes() : 0;
+}
+
+void usage_note_peak(void) {
+    size_t used = memory_used();
+    if (!startup_bytes) startup_bytes = used;
+    if (used > peak_bytes) peak_bytes = used;
+}
+
+void usage_reset_peak(void) {
+    peak_bytes = 0;
+}
+
+MemoryUsage usage_measure(Worker *worker) {
+    ClientTotals clients = total_clients();
+    size_t buffer_bytes = clients.replica_buffer_bytes + clients.other_buffer_bytes;
+    MemoryUsage usage = {.used_bytes = memory_used() + buffer_bytes,
+                         .startup_bytes = startup_bytes,
+                         .resident_bytes = resident_bytes(),
+                         .replica_buffer_bytes = clients.replica_buffer_bytes,
+                         .client_buffer_bytes = clients.other_buffer_bytes};
+    if (usage.used_bytes > peak_bytes) peak_bytes = usage.used_bytes;
+    usage.peak_bytes = peak_bytes;
+    for (int db = 0; db < store_databases(server.store); db++)
+        usage.index_bytes += store_database_stats(worker->session, db).index_bytes;
+    usage.overhead_bytes = startup_bytes + buffer_bytes + usage.index_bytes;
+    if (usage.overhead_bytes > usage.used_bytes) usage.overhead_bytes = usage.used_bytes;
+    return usage;
+}
+
+void section_clients(Worker *worker, Buffer *out) {
+    (void)worker;
+    ClientTotals totals = total_clients();
+    info_count(out, "connected_clients", clients_count() - totals.replicas);
+    info_count(out, "cluster_connections", 0);
+    info_count(out, "maxclients", (uint64_t)network_settings.max_clients);
+    info_count(out, "client_recent_max_input_buffer", totals.longest_input);
+    info_count(out, "client_recent_max_output_buffer", totals.longest_output);
+}
+
+static void write_percent(Buffer *out, const char *name, size_t part, size_t whole) {
+    buffer_printf(out, "%s:%.2f%%\r\n", name, whole ? 100.0 * (double)part / (double)whole : 0);
+}
+
+void section_memory(Worker *worker, Buffer *out) {
+    MemoryUsage usage = usage_measure(worker);
+    size_t used = usage.used_bytes, dataset = used - usage.overhead_bytes;
+    info_bytes(out, "used_memory", used);
+    info_bytes(out, "used_memory_rss", usage.resident_bytes);
+    info_bytes(out, "used_memory_peak", usage.peak_bytes);
+    write_percent(out, "used_memory_peak_perc", used, usage.peak_bytes);
+    info_count(out, "used_memory_overhead", usage.overhead_bytes);
+    info_count(out, "used_memory_startup", usage.startup_bytes);
+    info_count(out, "used_memory_dataset", dataset);
+    write_percent(out, "used_memory_dataset_perc", dataset,
+                  used > usage.startup_bytes ? used - usage.startup_bytes : 0);
+    info_bytes(out, "total_system_memory", (size_t)sysconf(_SC_PHYS_PAGES) * page_bytes());
+    HeapUsage heap = heap_usage();
+    info_ratio(out, "allocator_frag_ratio", (double)(used + heap.spare_bytes), (double)used);
+    info_count(out, "allocator_frag_bytes", heap.spare_bytes);
+    info_ratio(out, "mem_fragmentation_ratio", (double)usage.resident_bytes, (double)used);
+    buffer_printf(out, "mem_fragmentation_bytes:%td\r\n", (ptrdiff_t)(usage.resident_bytes - used));
+    info_count(out, "mem_clients_slaves", usage.replica_buffer_bytes);
+    info_count(out, "mem_clients_normal", usage.client_buffer_bytes);
+    info_text(out, "mem_allocator", "libc");
+    ReclaimStats reclaim = reclaim_stats();
+    info_count(out, "lazyfree_pending_objects", reclaim.pending_objects);
+    info_count(out, "lazyfreed_objects", reclaim.freed_objects);
+}
