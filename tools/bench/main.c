@@ -1,0 +1,181 @@
+/* duokv-bench: measures servers side by side, taking turns, by CPU time and resident memory. */
+#include "tools/bench/report.h"
+
+#include <err.h>
+#include <getopt.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+static const char usage[] =
+    "Usage: duokv-bench [OPTION]... NAME=COMMAND...\n"
+    "Starts each server by its COMMAND, in which {port} stands for a loopback port, and compares\n"
+    "them with each other and with the floor. Commands run in an empty folder: use full paths.\n\n"
+    "  --only TEXT    workloads whose name contains TEXT, or a suite: core (the default), mix,\n"
+    "                 standard or all; may be repeated\n"
+    "  --keys N       keys of most workloads (10000000)\n"
+    "  --runs N       runs that each median is taken from (3)\n"
+    "  --seconds S    length of a run (2)\n"
+    "  --chart FILE   also write an SVG chart\n";
+
+enum { RUNS_MAX = 99, SETTLE_US = 1500000, AOF_POLL_US = 50000, AOF_POLLS_MAX = 1200 };
+
+static struct {
+    size_t keys, runs;
+    double seconds;
+    const char *chart;
+} options = {10000000, 3, 2, NULL};
+
+static Results results;
+static Workload held; /* the keys and values that the running servers have */
+static double bytes_per_key[TARGETS_MAX][RUNS_MAX];
+static size_t steps_done, steps_total;
+
+static double positive(const char *text, double most) {
+    char *end;
+    double number = strtod(text, &end);
+    if (*end || !(number > 0 && number <= most)) errx(2, "bad number: %s", text);
+    return number;
+}
+
+static void choose(const char *text) {
+    size_t matches = 0;
+    for (size_t w = 0; w < workload_count; w++) {
+        if (strcmp(text, "all") != 0 && strcmp(text, workloads[w].suite) != 0 &&
+            !strstr(workloads[w].name, text))
+            continue;
+        results.chosen[w] = true;
+        matches++;
+    }
+    if (!matches) errx(2, "no workload matches %s", text);
+}
+
+static void read_options(int argc, char **argv) {
+    static const struct option known[] = {{"only", required_argument, NULL, 'o'},
+                                          {"keys", required_argument, NULL, 'k'},
+                                          {"runs", required_argument, NULL, 'r'},
+                                          {"seconds", required_argument, NULL, 's'},
+                                          {"chart", required_argument, NULL, 'c'},
+                                          {"help", no_argument, NULL, 'h'},
+                                          {0}};
+    bool has_chosen = false;
+    for (int option; (option = getopt_long(argc, argv, "", known, NULL)) != -1;) {
+        switch (option) {
+        case 'o': choose(optarg), has_chosen = true; break;
+        case 'k': options.keys = (size_t)ceil(positive(optarg, 1e11)); break;
+        case 'r': options.runs = (size_t)ceil(positive(optarg, RUNS_MAX)); break;
+        case 's': options.seconds = positive(optarg, 3600); break;
+        case 'c': options.chart = optarg; break;
+        default: (void)fputs(usage, option == 'h' ? stdout : stderr), exit(option == 'h' ? 0 : 2);
+        }
+    }
+    if (!has_chosen) choose("core");
+    if (optind == argc) errx(2, "name at least one server; see --help");
+    results.targets[results.target_count++].name = "floor";
+    for (; optind < argc; optind++) {
+        char *equals = strchr(argv[optind], '=');
+        if (!equals || !strstr(equals, "{port}"))
+            errx(2, "not NAME=COMMAND with {port}: %s", argv[optind]);
+        if (results.target_count == TARGETS_MAX) errx(2, "too many servers");
+        *equals = '\0';
+        results.targets[results.target_count++] = (Target){argv[optind], equals + 1};
+    }
+}
+
+static int compare_doubles(const void *a, const void *b) {
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+static double median(double *values) {
+    qsort(values, options.runs, sizeof *values, compare_doubles);
+    return values[options.runs / 2];
+}
+
+/* Restarts the server and gives it the workload's keys. */
+static Measurement fill(Target *target, const Workload *workload, double *resident_per_key) {
+    target_stop(target);
+    target_start(target);
+    if (!target->command || !workload->value_bytes) return (Measurement){0};
+    Workload filling = *workload;
+    filling.operation = OP_FILL;
+    filling.connections = 0;
+    filling.pipeline = workload->value_bytes > USUAL_VALUE_BYTES ? 1 : 16;
+    int64_t before = target_resident_bytes(target);
+    Measurement result = load_run(target, &filling, 0);
+    if (result.cpu_ns == 0) errx(1, "%s gave a wrong reply to SET", target->name);
+    if (!resident_per_key) return result;
+    usleep(SETTLE_US); /* so that a server that is still resizing is not counted at its peak */
+    *resident_per_key = (double)(target_resident_bytes(target) - before) / (double)workload->keys;
+    return result;
+}
+
+static Measurement run_with_aof(const Target *target, const Workload *workload) {
+    /* No rewrite during the run: a forked one's CPU would go uncounted. */
+    if (!target_command(target, "CONFIG SET auto-aof-rewrite-percentage 0 appendonly yes", NULL))
+        return (Measurement){0};
+    for (int polls = 0; polls < AOF_POLLS_MAX; polls++) {
+        usleep(AOF_POLL_US);
+        if (target_command(target, "INFO persistence", "in_progress:0\r\naof_rewrite_scheduled:0"))
+            break;
+    }
+    Measurement result = load_run(target, workload, options.seconds);
+    return target_command(target, "CONFIG SET appendonly no", NULL) ? result : (Measurement){0};
+}
+
+static Measurement run_once(size_t t, const Workload *workload, size_t run) {
+    Target *target = &results.targets[t];
+    Operation operation = workload->operation;
+    if (operation == OP_FILL || (operation == OP_MEMORY && bytes_per_key[t][run] == 0)) {
+        Measurement filled = fill(target, workload, &bytes_per_key[t][run]);
+        if (operation == OP_FILL) return filled;
+    } else if (run == 0 &&
+               (held.keys != workload->keys || held.value_bytes != workload->value_bytes)) {
+        fill(target, workload, NULL);
+    }
+    bool floor_answers = operation == OP_GET && workload->value_bytes == USUAL_VALUE_BYTES;
+    if (!target->command && !floor_answers) return (Measurement){0};
+    switch (operation) {
+    case OP_MEMORY: return (Measurement){bytes_per_key[t][run]};
+    case OP_SET_AOF: return run_with_aof(target, workload);
+    case OP_REDIS_BENCHMARK: return load_run_redis_benchmark(target, workload);
+    default: return load_run(target, workload, options.seconds);
+    }
+}
+
+static void measure(size_t w) {
+    Workload workload = workloads[w];
+    if (!workload.keys) workload.keys = options.keys;
+    double cpu_ns[TARGETS_MAX][RUNS_MAX], per_second[TARGETS_MAX][RUNS_MAX];
+    for (size_t run = 0; run < options.runs; run++) {
+        for (size_t t = 0; t < results.target_count; t++) {
+            report_progress(steps_done++, steps_total, workload.name, results.targets[t].name);
+            Measurement result = run_once(t, &workload, run);
+            cpu_ns[t][run] = result.cpu_ns;
+            per_second[t][run] = result.per_second;
+        }
+    }
+    held = workload;
+    for (size_t t = 0; t < results.target_count; t++)
+        results.cells[w][t] = (Measurement){median(cpu_ns[t]), median(per_second[t])};
+}
+
+int main(int argc, char **argv) {
+    read_options(argc, argv);
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) != 0) err(1, "getrlimit");
+    files.rlim_cur = files.rlim_max;
+    if (setrlimit(RLIMIT_NOFILE, &files) != 0) err(1, "setrlimit");
+    target_divide_cores();
+
+    for (size_t w = 0; w < workload_count; w++)
+        steps_total += results.chosen[w] * options.runs * results.target_count;
+    for (size_t w = 0; w < workload_count; w++)
+        if (results.chosen[w]) measure(w);
+    report_progress(steps_total, steps_total, "done", "");
+    for (size_t t = 0; t < results.target_count; t++) target_stop(&results.targets[t]);
+    report_table(&results);
+    if (options.chart) report_chart(&results, options.chart);
+    return EXIT_SUCCESS;
+}
