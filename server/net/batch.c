@@ -52,12 +52,16 @@ static inline void run_request(Batch *batch, const Request *request) {
     call.request = (Slice){client->input.data + client->input_used, request->length};
     if (request->table) call.known_key = (Key){argv[1], request->hash};
     client->executing = true;
-    if (dispatch_request(&call))
+    bool done = dispatch_request(&call);
+    if (done)
         client->input_used += request->length;
     else
         client_suspend(client);
     client->executing = false;
-    if (client->muted) client->output.len = call.reply_start;
+    if (client->muted) {
+        client->output.len = call.reply_start;
+        if (done && client->muted_for && --client->muted_for == 0) client->muted = false;
+    }
     collect_inbox(client);
     client_enqueue(client, TO_WRITE);
 }

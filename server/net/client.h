@@ -26,10 +26,11 @@ struct Client {
     uint8_t resp;
     uint8_t queued; /* a bit per Queue */
     bool authenticated;
-    bool replays;   /* feeds a log: it is never refused and sees expired keys */
-    bool muted;     /* its replies are dropped */
-    bool suspended; /* runs no further request until resumed */
-    bool executing; /* a request of its is running, further up this thread's stack */
+    bool replays;      /* feeds a log: it is never refused and sees expired keys */
+    bool muted;        /* its replies are dropped */
+    uint8_t muted_for; /* if not 0, `muted` ends after so many requests */
+    bool suspended;    /* runs no further request until resumed */
+    bool executing;    /* a request of its is running, further up this thread's stack */
     bool closes_after_reply;
     bool closed;
     ClientClass class;
