@@ -1,0 +1,34 @@
+#include "server/commands/collection.h"
+
+#include "server/commands/handler.h"
+
+void call_shrank(Call *call, const Entry *entry, EventClass class, const char *event) {
+    call_changed(call, entry->key.name, class, event);
+    if (!entry->item) call_changed(call, entry->key.name, EVENT_GENERIC, "del");
+}
+
+void call_stopped_at(Call *call, int failed) {
+    if (call->changed) call_effect(call, failed, call->argv);
+    reply_out_of_memory(call);
+}
+
+bool arg_key_count(Call *call, Slice arg, int64_t *count) {
+    return arg_integer_in(call, arg, 1, INT64_MAX, "numkeys should be greater than 0", count);
+}
+
+bool arg_multi_pop(Call *call, int at, const char *const sides[static 2], MultiPop *pop) {
+    int64_t keys, count = 1;
+    if (!arg_key_count(call, call->argv[at], &keys)) return false;
+    if (keys >= call->argc - at - 1) return reply_syntax_error(call);
+    const Slice *side = call->argv + at + 1 + keys;
+    ptrdiff_t options = call->argv + call->argc - side - 1;
+    if (!arg_is(*side, sides[0]) && !arg_is(*side, sides[1])) return reply_syntax_error(call);
+    if (options > 0) {
+        if (options == 1 || !arg_is(side[1], "COUNT")) return reply_syntax_error(call);
+        if (!arg_integer_in(call, side[2], 1, INT64_MAX, "count should be greater than 0", &count))
+            return false;
+        if (options > 2) return reply_syntax_error(call);
+    }
+    *pop = (MultiPop){at + 1, (int)keys, arg_is(*side, sides[1]), (size_t)count};
+    return true;
+}
