@@ -65,5 +65,8 @@ void call_delete(Call *call, Entry *entry) {
 
 void call_effect(Call *call, int argc, const Slice *argv) {
     call->has_effects = true;
-    effects_add(call->worker, call->db, argc, argv);
+    /* A log must replay on a server that has not renamed the command. */
+    const Command *top = call->command->parent ? call->command->parent : call->command;
+    Slice name = top->renamed && argv == call->argv ? slice_of(top->name) : argv[0];
+    effects_add_named(call->worker, call->db, name, argc - 1, argv + 1);
 }

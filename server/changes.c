@@ -65,6 +65,10 @@ bool effects_are_wanted(void) {
 }
 
 void effects_add(Worker *worker, int db, int argc, const Slice *argv) {
+    effects_add_named(worker, db, argv[0], argc - 1, argv + 1);
+}
+
+void effects_add_named(Worker *worker, int db, Slice name, int count, const Slice *arguments) {
     if (!effects_are_wanted()) return;
     Effects *effects = &worker->effects;
     if (effects->count++ == 0) effects->first_db = effects->last_db = db;
@@ -74,7 +78,9 @@ void effects_add(Worker *worker, int db, int argc, const Slice *argv) {
         resp_command(&effects->commands, 2, select);
         effects->last_db = db;
     }
-    resp_command(&effects->commands, (size_t)argc, argv);
+    resp_header(&effects->commands, RESP_ARRAY, count + 1);
+    resp_bulk(&effects->commands, name);
+    for (int i = 0; i < count; i++) resp_bulk(&effects->commands, arguments[i]);
 }
 
 void effects_commit(Worker *worker) {

@@ -69,5 +69,6 @@ typedef struct Effects {
 bool effects_are_wanted(void);
 /* [shard] */
 void effects_add(Worker *worker, int db, int argc, const Slice *argv);
+void effects_add_named(Worker *worker, int db, Slice name, int count, const Slice *arguments);
 /* [shard] Hands over what was added. Dispatch does this after every top-level call. */
 void effects_commit(Worker *worker);

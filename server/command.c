@@ -39,6 +39,7 @@ typedef struct Name {
     uint64_t head; /* see head_of */
     Slice text;
     const Command *command; /* NULL once renamed away */
+    const Command *original;
 } Name;
 
 static Command *table[COMMANDS_MAX];
@@ -80,7 +81,8 @@ static inline Name *slot_for(Slice text) {
 static bool add_name(const Command *command, const char *text) {
     Name *name = slot_for(slice_of(text));
     if (name->command) return false;
-    *name = (Name){head_of(slice_of(text)), slice_of(text), command};
+    *name = (Name){head_of(slice_of(text)), slice_of(text), command,
+                   name->original ? name->original : command};
     return true;
 }
 
@@ -105,6 +107,7 @@ static void link_to_parent(Command *command, const char *bar) {
         (Command *)command_by_full_name((Slice){command->name, (size_t)(bar - command->name)});
     if (!parent) table_is_wrong(command->name, "has no parent row");
     command->parent = parent;
+    command->flags |= parent->flags & CMD_PROTECTED;
     command->next_sibling = parent->subcommands;
     parent->subcommands = command;
 }
@@ -131,6 +134,7 @@ void commands_index(void) {
 }
 
 bool commands_rename(const Command *command, const char *name) {
+    table[command->id]->renamed = true;
     size_t used = 0;
     for (Name *old = names; old < names + NAME_SLOTS; old++) {
         if (old->command == command) old->command = NULL;
@@ -158,10 +162,17 @@ const Command *command_subcommand(const Command *parent, Slice name) {
     return child;
 }
 
-const Command *command_for(int argc, const Slice *argv) {
-    const Command *command = command_named(argv[0]);
+static inline const Command *descend(const Command *command, int argc, const Slice *argv) {
     return command && command->subcommands && argc > 1 ? command_subcommand(command, argv[1])
                                                        : command;
+}
+
+const Command *command_for(int argc, const Slice *argv) {
+    return descend(command_named(argv[0]), argc, argv);
+}
+
+const Command *command_for_replay(int argc, const Slice *argv) {
+    return descend(slot_for(argv[0])->original, argc, argv);
 }
 
 const Command *command_by_full_name(Slice name) {

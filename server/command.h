@@ -137,6 +137,7 @@ typedef struct Command {
     const char *group;
     unsigned id;      /* below COMMANDS_MAX */
     bool has_one_key; /* argv[1] is the only key, and the usual scope applies */
+    bool renamed;
     struct Command *parent, *subcommands, *next_sibling;
 } Command;
 
@@ -159,6 +160,8 @@ const Command *command_named(Slice name);
 const Command *command_subcommand(const Command *parent, Slice name);
 /* The command or subcommand that a request names; NULL if unknown. */
 const Command *command_for(int argc, const Slice *argv);
+/* Likewise for a request from a log, which may use a name that was renamed away. */
+const Command *command_for_replay(int argc, const Slice *argv);
 /* By the name in its row, "get" or "client|list", whatever it was renamed to. */
 const Command *command_by_full_name(Slice name);
 

@@ -1,5 +1,6 @@
 #include "server/dispatch.h"
 
+#include "server/guard.h"
 #include "server/reply.h"
 #include "server/timing.h"
 
@@ -26,11 +27,12 @@ static void note_refusal(Call *call) {
 }
 
 static inline bool is_well_formed(Call *call) {
-    if (call->command && command_accepts(call->command, call->argc)) return true;
-    if (call->command)
-        reply_wrong_arity(call);
-    else
+    if (!call->command)
         reply_unknown_command(call);
+    else if (!command_accepts(call->command, call->argc))
+        reply_wrong_arity(call);
+    else if (!(call->command->flags & CMD_PROTECTED) || guard_admits(call))
+        return true;
     note_refusal(call);
     return false;
 }
@@ -50,7 +52,7 @@ void dispatch_execute(Call *call) {
     call->session->keeps_access = call->command->flags & CMD_KEEPS_ACCESS;
     call->command->handler(call);
     if (call->changed && !call->has_effects && effects_are_wanted())
-        effects_add(call->worker, call->db, call->argc, call->argv);
+        call_effect(call, call->argc, call->argv);
 }
 
 static inline void run(Call *call) {

@@ -22,6 +22,7 @@ typedef struct Server {
     /* Read inside the gate, changed alone. */
     unsigned expiry_holds;
     bool times_every_call; /* else brief commands share one clock reading per batch */
+    bool active_expiry_off;
     bool stopping;
 } Server;
 

@@ -9,7 +9,7 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
-enum { RUN_ID_DIGITS = 40, SECONDS_PER_DAY = 24 * 60 * 60, LRU_CLOCK_BITS = 24, TICKS_PER_SECOND = 10 };
+enum { RUN_ID_DIGITS = 40, SECONDS_PER_DAY = 24 * 60 * 60, LRU_CLOCK_BITS = 24 };
 
 static char run_id[RUN_ID_DIGITS + 1];
 

@@ -81,7 +81,8 @@ static void run_batch(Batch *batch) {
 static inline bool add_request(Batch *batch, Client *client, size_t first_argument, size_t length) {
     const Slice *argv = batch->arguments.items + first_argument;
     int argc = (int)(batch->arguments.count - first_argument);
-    const Command *command = argc ? command_for(argc, argv) : NULL;
+    const Command *command = NULL;
+    if (argc) command = client->replays ? command_for_replay(argc, argv) : command_for(argc, argv);
     Request *request = &batch->requests[batch->count++];
     *request = (Request){client, command, first_argument, argc, length, NULL, 0};
     if (command && command->keys[0].first == 1 && argc > 1) {

@@ -23,8 +23,8 @@ struct Client {
     Worker *worker;
     int fd; /* -1 for an internal client */
     int db;
-    uint8_t resp;
-    uint8_t queued; /* a bit per Queue */
+    _Atomic uint8_t resp; /* this, `class` and `closed` may be read by any thread */
+    uint8_t queued;       /* a bit per Queue */
     bool authenticated;
     bool replays;      /* feeds a log: it is never refused and sees expired keys */
     bool muted;        /* its replies are dropped */
@@ -32,8 +32,8 @@ struct Client {
     bool suspended;    /* runs no further request until resumed */
     bool executing;    /* a request of its is running, further up this thread's stack */
     bool closes_after_reply;
-    bool closed;
-    ClientClass class;
+    atomic_bool closed;
+    _Atomic ClientClass class;
     const Command *last_command;
     int64_t active_ms; /* when it last sent a request */
     Client *next_in[QUEUES];

@@ -14,7 +14,6 @@
 #include <unistd.h>
 
 enum {
-    TICKS_PER_SECOND = 10,
     UPKEEP_PAUSE_US = 2000, /* between slices of background work, which then takes a quarter */
     /* Clients read before any is answered: enough to fill batches, few enough to stay in cache. */
     CLIENTS_PER_ROUND = 64,
@@ -90,7 +89,9 @@ static void raise_flag(evutil_socket_t fd, short events, void *flag) {
 }
 
 static void do_upkeep(Worker *worker) {
-    if (!store_maintain(worker->session, worker->index, server.worker_count, true)) return;
+    if (!store_maintain(worker->session, worker->index, server.worker_count,
+                        !server.active_expiry_off))
+        return;
     /* Should the timer fail, the next tick carries on. */
     (void)event_add(worker->upkeep_event, &(struct timeval){0, UPKEEP_PAUSE_US});
 }

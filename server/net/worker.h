@@ -71,7 +71,7 @@ typedef struct ClientQueue {
     size_t length;
 } ClientQueue;
 
-enum { SPARE_BUFFERS_MAX = 128 };
+enum { SPARE_BUFFERS_MAX = 128, TICKS_PER_SECOND = 10 };
 
 struct Worker {
     unsigned index;
