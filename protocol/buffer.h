@@ -25,7 +25,7 @@ typedef struct Buffer {
     bool failed;
 } Buffer;
 
-bool buffer_grow(Buffer *buffer, size_t extra);
+bool buffer_grow(Buffer *buffer, size_t extra) __attribute__((cold, noinline));
 void buffer_free(Buffer *buffer);
 void buffer_printf(Buffer *buffer, const char *format, ...) __attribute__((format(printf, 2, 3)));
 void buffer_vprintf(Buffer *buffer, const char *format, va_list args)

@@ -11,6 +11,7 @@ enum {
     UNAUTHENTICATED_ARGUMENTS_MAX = 10,
     UNAUTHENTICATED_BULK_MAX = 16 * 1024,
     ARGUMENTS_KEPT = 4096,
+    SHORT_LENGTH_BYTES = 5, /* as in "$16\r\n" */
 };
 
 static bool arguments_grow(Arguments *arguments) {
@@ -22,7 +23,7 @@ static bool arguments_grow(Arguments *arguments) {
     return true;
 }
 
-bool arguments_add(Arguments *arguments, Slice argument) {
+inline bool arguments_add(Arguments *arguments, Slice argument) {
     if (arguments->count == arguments->capacity && !arguments_grow(arguments)) return false;
     arguments->items[arguments->count++] = argument;
     return true;
@@ -117,20 +118,29 @@ typedef struct Length {
 } Length;
 #define NOT_A_LENGTH INT64_MAX
 
-__attribute__((cold)) static Length read_any_length(const char *at, const char *end) {
+/* Reads one or two digits after the type byte; SHORT_LENGTH_BYTES must be there. */
+static inline bool read_short_length(const char **at, size_t *value) {
+    const unsigned char *line = (const unsigned char *)*at;
+    size_t first = (size_t)line[1] - '0', second = (size_t)line[2] - '0';
+    if (first <= 9 && line[2] == '\r') {
+        *value = first;
+        *at += 4;
+        return true;
+    }
+    if (first - 1 > 8 || second > 9 || line[3] != '\r') return false;
+    *value = first * 10 + second;
+    *at += 5;
+    return true;
+}
+
+static inline Length read_length(const char *at, const char *end) {
+    size_t value;
+    if (end - at >= SHORT_LENGTH_BYTES && read_short_length(&at, &value))
+        return (Length){at, (int64_t)value};
     const char *cr = at < end ? memchr(at, '\r', (size_t)(end - at - 1)) : NULL;
     Length length = {cr ? cr + 2 : NULL, NOT_A_LENGTH};
     if (cr && cr > at) number_parse_integer((Slice){at + 1, (size_t)(cr - at - 1)}, &length.value);
     return length;
-}
-
-static inline Length read_length(const char *at, const char *end) {
-    if (end - at < 5) return read_any_length(at, end);
-    unsigned first = (unsigned)(at[1] - '0'), second = (unsigned)(at[2] - '0');
-    if (first <= 9 && at[2] == '\r') return (Length){at + 4, first};
-    if (first - 1 <= 8 && second <= 9 && at[3] == '\r')
-        return (Length){at + 5, first * 10 + second};
-    return read_any_length(at, end);
 }
 
 __attribute__((cold)) static RequestStatus refuse_bulk(const char *at, const char *end,
@@ -189,12 +199,41 @@ static RequestStatus parse_array(Slice input, RequestLimits limits, RequestProgr
     return status;
 }
 
-RequestStatus request_parse(Slice input, RequestLimits limits, RequestProgress *progress,
-                            Arguments *arguments, RequestResult *result) {
+/* The usual request: whole, and with every length below 100. Anything else, right or wrong, is
+ * left to the general parser. */
+static inline bool parse_short_array(Slice input, Arguments *arguments, RequestResult *result) {
+    const char *at = input.data, *end = at + input.len;
+    size_t count;
+    if (end - at < SHORT_LENGTH_BYTES || *at != '*' || !read_short_length(&at, &count) ||
+        count > UNAUTHENTICATED_ARGUMENTS_MAX || count > arguments->capacity - arguments->count)
+        return false;
+    Slice *items = arguments->items + arguments->count;
+    for (size_t i = 0, len; i < count; i++) {
+        if (end - at < SHORT_LENGTH_BYTES || *at != '$' || !read_short_length(&at, &len) ||
+            len + 2 > (size_t)(end - at))
+            return false;
+        items[i] = (Slice){at, len};
+        at += len + 2;
+    }
+    arguments->count += count;
+    result->length = (size_t)(at - input.data);
+    return true;
+}
+
+__attribute__((noinline)) static RequestStatus parse_any(Slice input, RequestLimits limits,
+                                                         RequestProgress *progress,
+                                                         Arguments *arguments,
+                                                         RequestResult *result) {
     size_t count = arguments->count;
     RequestStatus status = input.data[0] == '*'
                                ? parse_array(input, limits, progress, arguments, result)
                                : parse_inline(input, arguments, result);
     if (status != REQUEST_COMPLETE) arguments->count = count;
     return status;
+}
+
+RequestStatus request_parse(Slice input, RequestLimits limits, RequestProgress *progress,
+                            Arguments *arguments, RequestResult *result) {
+    if (!progress->offset && parse_short_array(input, arguments, result)) return REQUEST_COMPLETE;
+    return parse_any(input, limits, progress, arguments, result);
 }

@@ -23,7 +23,7 @@ typedef struct RequestProgress {
 } RequestProgress;
 
 typedef struct RequestLimits {
-    size_t bulk_bytes;
+    size_t bulk_bytes;    /* at least 100 */
     bool unauthenticated; /* allows only as much as logging in needs */
 } RequestLimits;
 

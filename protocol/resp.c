@@ -8,18 +8,21 @@ static inline char *put_crlf(char *at) {
     return at + 2;
 }
 
-static inline char *put_header(char *at, char type, int64_t number) {
-    *at++ = type;
-    if (number >= 0 && number < 100) {
-        *at = (char)('0' + number / 10);
-        at += number >= 10;
-        *at++ = (char)('0' + number % 10);
-        return put_crlf(at);
-    }
+__attribute__((noinline)) static char *put_long_number(char *at, int64_t number) {
     char text[NUMBER_TEXT_MAX];
     Slice digits = number_format_integer(text, number);
     memcpy(at, digits.data, digits.len);
-    return put_crlf(at + digits.len);
+    return at + digits.len;
+}
+
+static inline char *put_header(char *at, char type, int64_t number) {
+    *at++ = type;
+    if ((uint64_t)number >= 100) return put_crlf(put_long_number(at, number));
+    unsigned tens = (unsigned)number * 103 >> 10; /* a division by ten, exact below 100 */
+    *at = (char)('0' + tens);
+    at += tens > 0;
+    *at++ = (char)('0' + (unsigned)number - tens * 10);
+    return put_crlf(at);
 }
 
 void resp_header(Buffer *out, char type, int64_t number) {
@@ -39,8 +42,8 @@ void resp_line(Buffer *out, char type, Slice text) {
 void resp_bulk(Buffer *out, Slice bytes) {
     if (!buffer_reserve(out, bytes.len + HEADER_MAX + 2)) return;
     char *at = put_header(out->data + out->len, '$', (int64_t)bytes.len);
-    if (bytes.len) memcpy(at, bytes.data, bytes.len);
     out->len = (size_t)(put_crlf(at + bytes.len) - out->data);
+    if (bytes.len) memcpy(at, bytes.data, bytes.len);
 }
 
 void resp_null(Buffer *out, int version) {
@@ -63,7 +66,10 @@ void resp_boolean(Buffer *out, int version, bool value) {
 
 void resp_double(Buffer *out, int version, double value) {
     char text[NUMBER_TEXT_MAX];
-    Slice digits = number_format_double(text, value);
+    resp_double_text(out, version, number_format_double(text, value));
+}
+
+void resp_double_text(Buffer *out, int version, Slice digits) {
     if (version == 3)
         resp_line(out, ',', digits);
     else

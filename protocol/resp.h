@@ -19,6 +19,7 @@ void resp_null(Buffer *out, int version);
 void resp_null_array(Buffer *out, int version);
 void resp_boolean(Buffer *out, int version, bool value);
 void resp_double(Buffer *out, int version, double value);
+void resp_double_text(Buffer *out, int version, Slice digits);
 void resp_verbatim(Buffer *out, int version, Slice text);
 void resp_aggregate(Buffer *out, int version, RespAggregate type, size_t count);
 /* Puts the header in front of elements already written from offset `at`. */

@@ -59,12 +59,23 @@ void commands_add(const char *group, Command *rows, size_t count) {
     }
 }
 
-/* The first eight bytes in lower case: all there is to most names. */
+static inline uint64_t lower_case(uint64_t bytes) {
+    const uint64_t each = 0x0101010101010101U, low_bits = bytes & each * 0x7f;
+    uint64_t upper = (low_bits + each * (0x80 - 'A')) & ~(low_bits + each * (0x7f - 'Z')) & ~bytes;
+    return bytes | (upper & each * 0x80) >> 2;
+}
+
+/* The first and last bytes in lower case. With the length, that is all of a name up to eight. */
 static inline uint64_t head_of(Slice name) {
-    uint64_t head = 0;
-    for (size_t i = 0; i < name.len && i < sizeof head; i++)
-        head = head << 8 | ascii_lower(name.data[i]);
-    return head;
+    const unsigned char *bytes = (const unsigned char *)name.data;
+    uint32_t first = 0, last = 0;
+    if (name.len >= sizeof first) {
+        memcpy(&first, bytes, sizeof first);
+        memcpy(&last, bytes + name.len - sizeof last, sizeof last);
+    } else if (name.len) {
+        first = bytes[0] | bytes[name.len / 2] << 8 | bytes[name.len - 1] << 16;
+    }
+    return lower_case(first | (uint64_t)last << 32);
 }
 
 static inline Name *slot_for(Slice text) {

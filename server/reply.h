@@ -63,6 +63,11 @@ static inline void reply_double(Call *call, double value) {
     resp_double(call->out, call->resp, value);
 }
 
+/* A double that is formatted already. */
+static inline void reply_double_text(Call *call, Slice digits) {
+    resp_double_text(call->out, call->resp, digits);
+}
+
 static inline void reply_verbatim(Call *call, Slice text) {
     resp_verbatim(call->out, call->resp, text);
 }

@@ -3,6 +3,16 @@
 #include "store/memory.h"
 #include "store/reclaim.h"
 
+uint8_t store_shard_of_ticket[SHARD_TICKETS];
+
+/* Bends the even spread by a parabola whose slope falls from 4/3 to 2/3. */
+__attribute__((constructor(101))) static void deal_tickets(void) {
+    for (unsigned ticket = 0; ticket < SHARD_TICKETS; ticket++) {
+        unsigned bent = ticket + ticket * (SHARD_TICKETS - 1 - ticket) / SHARD_TICKETS / 3;
+        store_shard_of_ticket[ticket] = (uint8_t)(bent * STORE_SHARDS / SHARD_TICKETS);
+    }
+}
+
 static Database *database_new(const Store *store) {
     Database *database = memory_zalloc_aligned(sizeof *database);
     database->holders = 1;

@@ -10,7 +10,7 @@
 #include "store/segment.h"
 #include "store/table.h"
 
-enum { ADDRESS_BITS = 48, SHAPE_BITS = 12, DIRECTORY_DEPTH_MAX = 24 };
+enum { ADDRESS_BITS = 48, SHAPE_BITS = 12, DIRECTORY_DEPTH_MAX = 22 };
 #define ADDRESS_MASK (((uintptr_t)1 << ADDRESS_BITS) - 1)
 
 typedef struct Directory {
@@ -36,8 +36,8 @@ static inline Slots word_slots(uintptr_t word) {
                    (uint32_t)(word >> ADDRESS_BITS) & ((1U << SHAPE_BITS) - 1)};
 }
 
-static inline const Backend *word_backend(uintptr_t word) {
-    return backends[word >> (ADDRESS_BITS + SHAPE_BITS)];
+static inline BackendId word_backend_id(uintptr_t word) {
+    return (BackendId)(word >> (ADDRESS_BITS + SHAPE_BITS));
 }
 
 static inline Segment *directory_segment(const Table *table, uint32_t position) {

@@ -19,7 +19,8 @@ void keyspace_unlink(Session *session, int db, uint64_t hash, Item *item) {
     table_remove(&partition->table, hash, item);
 }
 
-void keyspace_expire(Session *session, int db, uint64_t hash, Item *item) {
+__attribute__((noinline)) void keyspace_expire(Session *session, int db, uint64_t hash,
+                                               Item *item) {
     keyspace_unlink(session, db, hash, item);
     if (session->on_expired) session->on_expired(session, db, item_key(item));
     item_free_lazily(item);
@@ -36,11 +37,11 @@ static inline Item *find_live(Session *session, int db, const Partition *partiti
     return item;
 }
 
-const Item *store_read(Session *session, int db, Key key) {
+__attribute__((flatten)) const Item *store_read(Session *session, int db, Key key) {
     return find_live(session, db, keyspace_partition(session->store, db, key.hash), key);
 }
 
-void entry_open(Entry *entry, Session *session, int db, Key key) {
+__attribute__((flatten)) void entry_open(Entry *entry, Session *session, int db, Key key) {
     Partition *partition = keyspace_partition(session->store, db, key.hash);
     *entry = (Entry){find_live(session, db, partition, key), key, session, partition, db};
     if (entry->item) preserve(session, db, entry->item);

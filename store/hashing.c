@@ -21,7 +21,7 @@ __attribute__((constructor(101))) static void draw_secret(void) {
     draw_entropy(secret, sizeof secret);
 }
 
-uint64_t hashing_key(Slice key) {
+__attribute__((flatten)) uint64_t hashing_key(Slice key) {
     return XXH3_64bits_withSecret(key.data, key.len, secret, sizeof secret) & kept_bits;
 }
 

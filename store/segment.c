@@ -54,7 +54,8 @@ bool segment_add(Segment *segment, uint64_t hash, Item *item, bool may_refuse) {
     return true;
 }
 
-Ref *segment_find_stashed(const Segment *segment, uint64_t hash, Slice key) {
+__attribute__((noinline)) Ref *segment_find_stashed(const Segment *segment, uint64_t hash,
+                                                    Slice key) {
     for (uint32_t i = 0; i < segment->stashed; i++) {
         Stashed *stashed = &segment->stash[i];
         if (stashed->tag == (uint16_t)hash && ref_holds(&stashed->ref, key)) return &stashed->ref;

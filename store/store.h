@@ -63,10 +63,12 @@ static inline Key store_key(Slice name) {
 
 /* Shards are unequal on purpose, the largest twice the smallest. Equal ones would all resize at
  * the same key counts, and memory per key would swing instead of staying flat. */
+enum { SHARD_TICKETS = 1024 };
+extern uint8_t store_shard_of_ticket[SHARD_TICKETS];
+
 static inline unsigned store_shard(uint64_t hash) {
-    uint32_t even = (uint32_t)(hash * 0x9fb21c651e98df25U >> 48);
-    uint32_t bent = even + (even * (UINT16_MAX - even) >> 16) / 3;
-    return bent * STORE_SHARDS >> 16;
+    /* The lowest bits of the position, which a directory never reaches. */
+    return store_shard_of_ticket[hashing_position(hash) % SHARD_TICKETS];
 }
 
 static inline ShardSet store_shard_set(uint64_t hash) {

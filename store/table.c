@@ -1,6 +1,7 @@
 /* Lookups, and every change to a table's shape. Walks are in table_walk.c. */
 #include "store/table.h"
 
+#include "store/backends/cuckooduo.h"
 #include "store/directory.h"
 #include "store/hashing.h"
 #include "store/memory.h"
@@ -11,15 +12,21 @@ enum {
     ITEM_PREFETCH_BYTES = 56,
 };
 
+/* Naming the default backend lets the compiler inline its lookups. */
+#define LOOK_UP(word, operation, ...)                                                \
+    (word_backend_id(word)                                                           \
+         ? backends[word_backend_id(word)]->operation(word_slots(word), __VA_ARGS__) \
+         : cuckooduo_##operation(word_slots(word), __VA_ARGS__))
+
 void table_prefetch_slots(const Table *table, uint64_t hash) {
     uintptr_t word = directory_word(table, hashing_position(hash));
-    if (word) word_backend(word)->prefetch(word_slots(word), hash);
+    if (word) LOOK_UP(word, prefetch, hash);
 }
 
-void table_prefetch_item(const Table *table, uint64_t hash) {
+__attribute__((flatten)) void table_prefetch_item(const Table *table, uint64_t hash) {
     uintptr_t word = directory_word(table, hashing_position(hash));
     if (!word) return;
-    const char *item = word_backend(word)->peek(word_slots(word), hash);
+    const char *item = LOOK_UP(word, peek, hash);
     /* A miss goes on to the segment's header, for its stash or to insert. */
     const char *next = item ? item : (const char *)word_segment(word);
     __builtin_prefetch(next);
@@ -30,7 +37,7 @@ Item *table_find(const Table *table, uint64_t hash, Slice key) {
     backend_counters.lookups++;
     uintptr_t word = directory_word(table, hashing_position(hash));
     if (!word) return NULL;
-    const Ref *ref = word_backend(word)->find(word_slots(word), hash, key);
+    const Ref *ref = LOOK_UP(word, find, hash, key);
     if (!ref && table->stashed) ref = segment_find_stashed(word_segment(word), hash, key);
     if (!ref) return NULL;
     backend_counters.hits++;

@@ -66,7 +66,7 @@ static inline void run_request(Batch *batch, const Request *request) {
     client_enqueue(client, TO_WRITE);
 }
 
-static void run_batch(Batch *batch) {
+__attribute__((noinline)) static void run_batch(Batch *batch) {
     const Request *end = batch->requests + batch->count;
     for (const Request *request = batch->requests; request < end; request++)
         if (request->table) table_prefetch_item(request->table, request->hash);
@@ -94,7 +94,7 @@ static inline bool add_request(Batch *batch, Client *client, size_t first_argume
     return batch->count < BATCH_REQUESTS && !batch->arguments.unquoted.len;
 }
 
-static void refuse_input(Client *client, const char *reason) {
+__attribute__((noinline)) static void refuse_input(Client *client, const char *reason) {
     Call call = dispatch_call_for(client, NULL, 0, NULL);
     reply_error(&call, "ERR Protocol error: %s", reason);
     log_message(client->replays ? LEVEL_WARNING : LEVEL_VERBOSE, "Protocol error (%s) from %s",
@@ -105,7 +105,7 @@ static void refuse_input(Client *client, const char *reason) {
 }
 
 /* Adds the client's next requests. True if the batch must run before any more of them. */
-static bool gather(Batch *batch, Client *client) {
+__attribute__((flatten, noinline)) static bool gather(Batch *batch, Client *client) {
     RequestLimits limits = {client->replays ? SIZE_MAX / 2
                                             : (size_t)network_settings.limits.bulk_bytes,
                             !client->authenticated};

@@ -34,7 +34,7 @@ typedef struct Probe {
 } Probe;
 
 static inline uint16_t fingerprint(uint64_t bits) {
-    return (uint16_t)bits + ((uint16_t)bits == VACANT);
+    return (uint16_t)bits ? (uint16_t)bits : 1;
 }
 
 static inline uint32_t offset_of(uint16_t fp1, uint32_t buckets) {
@@ -73,20 +73,20 @@ static inline Ref *lowest_ref(Probe probe, unsigned mask) {
     return &bucket_at(probe, bit)->refs[bit % BUCKET_SLOTS];
 }
 
-static void prefetch(Slots slots, uint64_t hash) {
+void cuckooduo_prefetch(Slots slots, uint64_t hash) {
     Probe probe = probe_for(slots, hash);
     __builtin_prefetch(probe.first);
     __builtin_prefetch(probe.second);
 }
 
-UNLOCKED_READ static const void *peek(Slots slots, uint64_t hash) {
+UNLOCKED_READ const void *cuckooduo_peek(Slots slots, uint64_t hash) {
     Probe probe = probe_for(slots, hash);
     unsigned matches = MATCHES(probe);
     const Item *item = REF_LOAD(lowest_ref(probe, matches | 1U << 15));
     return matches ? item : NULL;
 }
 
-static Ref *find(Slots slots, uint64_t hash, Slice key) {
+Ref *cuckooduo_find(Slots slots, uint64_t hash, Slice key) {
     Probe probe = probe_for(slots, hash);
     for (unsigned matches = MATCHES(probe); matches; matches &= matches - 1) {
         Ref *ref = lowest_ref(probe, matches);
@@ -239,9 +239,9 @@ const Backend cuckooduo_backend = {
     .shape_for = shape_for,
     .capacity = capacity,
     .slot = slot_at,
-    .prefetch = prefetch,
-    .peek = peek,
-    .find = find,
+    .prefetch = cuckooduo_prefetch,
+    .peek = cuckooduo_peek,
+    .find = cuckooduo_find,
     .locate = locate,
     .insert = insert,
     .remove = remove_ref,

@@ -4,6 +4,11 @@
 
 extern const Backend cuckooduo_backend;
 
+/* The lookups by name, so that the table can inline them. */
+void cuckooduo_prefetch(Slots slots, uint64_t hash);
+const void *cuckooduo_peek(Slots slots, uint64_t hash);
+Ref *cuckooduo_find(Slots slots, uint64_t hash, Slice key);
+
 enum { CUCKOODUO_PATH_MAX = 3 };
 
 /* The backend's insert with the paper's L, the most residents it may move, spelled out. */
