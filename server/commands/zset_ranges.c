@@ -202,7 +202,7 @@ static void remove_range(Call *call, RangeKind kind) {
         return;
     RankRange ranks = ranks_of(entry.item, &range);
     zset_remove_range(&entry, ranks);
-    if (ranks.count) zsets_report_removal(call, &entry, call->command->name);
+    if (ranks.count) call_shrank(call, &entry, EVENT_ZSET, call->command->name);
     reply_count(call, ranks.count);
 }
 

@@ -1,6 +1,7 @@
 /* Sorted-set commands that name their members, pick them by chance or scan them. */
 #include "server/commands/zsets.h"
 
+#include "server/commands/sampling.h"
 #include "server/commands/scan.h"
 #include "store/memory.h"
 
@@ -17,11 +18,6 @@ bool zsets_reply_pair(void *reply, ScoredMember pair) {
     reply_bulk(to->call, pair.member);
     if (to->shape != MEMBERS_ONLY) reply_double(to->call, pair.score);
     return !reply_has_failed(to->call);
-}
-
-void zsets_report_removal(Call *call, const Entry *entry, const char *event) {
-    call_changed(call, entry->key.name, EVENT_ZSET, event);
-    if (!entry->item) call_changed(call, entry->key.name, EVENT_GENERIC, "del");
 }
 
 void zsets_store(Call *call, Slice key, Entry *draft, bool whole, const char *event) {
@@ -150,7 +146,7 @@ static void zrem_command(Call *call) {
         if (held.found) zset_remove(&entry, &held);
         removed += held.found;
     }
-    if (removed) zsets_report_removal(call, &entry, "zrem");
+    if (removed) call_shrank(call, &entry, EVENT_ZSET, "zrem");
     reply_count(call, removed);
 }
 
@@ -199,6 +195,22 @@ static void zrevrank_command(Call *call) {
     reply_rank(call, true);
 }
 
+static void reply_raw_score(Call *call, Slice value) {
+    double score;
+    memcpy(&score, value.data, sizeof score);
+    reply_double(call, score);
+}
+
+static void zrandmember_command(Call *call) {
+    static const Population members = {TYPE_ZSET,
+                                       zset_length,
+                                       zset_visit,
+                                       zset_random,
+                                       .values_option = "WITHSCORES",
+                                       .reply_value = reply_raw_score};
+    reply_random_members(call, &members);
+}
+
 static bool scan_pair(void *scan, ScoredMember pair) {
     char text[NUMBER_TEXT_MAX];
     if (scan_add(scan, pair.member)) scan_add_value(scan, number_format_double(text, pair.score));
@@ -226,6 +238,10 @@ static Command commands[] = {
     {"zmscore", zmscore_command, -3, CMD_READONLY | CMD_FAST, ACL_SORTEDSET,
      {KEY_AT(1, KEY_RO | KEY_ACCESS)},
      "6.2.0", "key member ...", "Returns the scores of several members."},
+    {"zrandmember", zrandmember_command, -2, CMD_READONLY, ACL_SORTEDSET,
+     {KEY_AT(1, KEY_RO | KEY_ACCESS)},
+     "6.2.0", "key [count:int [WITHSCORES]]", "Returns members of a sorted set chosen at random.",
+     RANDOM_MEMBERS_DIFFERS, .tips = "nondeterministic_output"},
     {"zrank", zrank_command, 3, CMD_READONLY | CMD_FAST, ACL_SORTEDSET,
      {KEY_AT(1, KEY_RO | KEY_ACCESS)},
      "2.0.0", "key member", "Returns a member's position, counting from the lowest score."},

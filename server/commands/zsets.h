@@ -1,6 +1,7 @@
 /* What the files of sorted-set and geo commands share. */
 #pragma once
 
+#include "server/commands/collection.h"
 #include "server/commands/handler.h"
 #include "store/types/zset.h"
 
@@ -24,8 +25,6 @@ PairReply zsets_reply_array(Call *call, size_t count, PairShape shape);
 /* A ZsetVisitor whose context is a PairReply. */
 bool zsets_reply_pair(void *reply, ScoredMember pair);
 
-/* Reports that members were removed, and that the key went if they were its last. */
-void zsets_report_removal(Call *call, const Entry *entry, const char *event);
 /* Makes the draft the key's value, or deletes the key if it is empty, and replies its size. A draft
  * that is not `whole` gets an error instead. The draft ends either way. */
 void zsets_store(Call *call, Slice key, Entry *draft, bool whole, const char *event);

@@ -2,7 +2,8 @@
  *
  * The map is a grid of 2^26 by 2^26 cells. A cell's score interleaves the bits of its column and
  * row, so every square of a coarser grid is one run of scores, and a search reads a few runs. The
- * Earth is a sphere. The grid, the radius and the rounding are Redis's, so that data carries over. */
+ * Earth is a sphere. The grid, the radius and the rounding are Redis's, so that data carries over.
+ */
 #pragma once
 
 #include <stdbool.h>

@@ -5,6 +5,7 @@
 #include "store/types/zset.h"
 
 #include "store/types/limits.h"
+#include "store/types/packed.h"
 
 enum { WALK_PREFETCH_DISTANCE = 4 };
 
@@ -145,6 +146,37 @@ uint32_t zset_scan(const Item *item, uint32_t cursor, size_t count, ZsetVisitor 
     return 0;
 }
 
+typedef struct MapVisit {
+    MemberVisitor *visit;
+    void *context;
+} MapVisit;
+
+static bool visit_as_map(void *context, ScoredMember pair) {
+    const MapVisit *map = context;
+    return map->visit(map->context, pair.member,
+                      (Slice){(const char *)&pair.score, sizeof pair.score});
+}
+
+bool zset_visit(const Item *item, MemberVisitor *visit, void *context) {
+    return zset_walk(item, zset_all(item), false, visit_as_map, &(MapVisit){visit, context});
+}
+
+void zset_random(const Item *item, Member *member) {
+    size_t rank = random_below(zset_length(item));
+    if (item->boxed) {
+        TreeCursor at = tree_seek(&box_of(item)->order, rank);
+        member->name = item_key(at.leaf->members[at.index]);
+        member->value = item_value(at.leaf->members[at.index]);
+        return;
+    }
+    PackCursor cursor = packed_seek(item, 2 * rank);
+    PackedPair pair = {0};
+    next_pair(&cursor, &pair);
+    double score = unpack_score(&pair.score);
+    member->name = pack_text(&pair.member, &member->name_room);
+    member->value = (Slice){memcpy(member->value_room.digits, &score, sizeof score), sizeof score};
+}
+
 static bool fits_a_pack(size_t length, size_t member_bytes) {
     return length <= type_limits.zset.entries && member_bytes <= type_limits.zset.value_bytes;
 }
@@ -238,6 +270,12 @@ bool zset_tally_add(ZsetTally *tally, ScoredMember pair, ScoreMerger *merge) {
 
 bool zset_tally_contains(const ZsetTally *tally, Slice member) {
     return table_find(&tally->records, hashing_key(member), member) != NULL;
+}
+
+void zset_tally_walk(ZsetTally *tally, ZsetVisitor *visit, void *context) {
+    ZsetBox *zset = zset_box_new(&tally->records);
+    walk_boxed(zset, (RankRange){0, zset->order.count}, false, visit, context);
+    zset_box_free(&zset->box);
 }
 
 bool zset_tally_finish(ZsetTally *tally, Entry *draft) {

@@ -9,7 +9,7 @@
  * NaN. Functions that add answer false when memory runs out, and change nothing. */
 #pragma once
 
-#include "store/types/packed.h"
+#include "store/types/map.h"
 #include "store/types/zset_box.h"
 
 size_t zset_length(const Item *item);
@@ -47,6 +47,9 @@ bool zset_walk(const Item *item, RankRange range, bool backwards, ZsetVisitor *v
 /* As table_scan, but the visitor cannot stop it. A small set is visited whole. */
 uint32_t zset_scan(const Item *item, uint32_t cursor, size_t count, ZsetVisitor *visit,
                    void *context);
+/* A set that exists, seen as a map whose values are the bytes of doubles. */
+bool zset_visit(const Item *item, MemberVisitor *visit, void *context);
+void zset_random(const Item *item, Member *member);
 
 /* Adds the member that was looked up, or changes its score. */
 bool zset_put(Entry *entry, const ZsetLookup *lookup, double score);
@@ -67,6 +70,8 @@ typedef double ScoreMerger(double held, double added);
 /* Without `merge`, a repeated member keeps its first score. */
 bool zset_tally_add(ZsetTally *tally, ScoredMember pair, ScoreMerger *merge);
 bool zset_tally_contains(const ZsetTally *tally, Slice member);
-/* Puts the members in order in an empty draft. Discard the tally afterwards in any case. */
+/* After either of these two, the tally can only be discarded. The first visits the members in
+ * order, and the second puts them in an empty draft. */
+void zset_tally_walk(ZsetTally *tally, ZsetVisitor *visit, void *context);
 bool zset_tally_finish(ZsetTally *tally, Entry *draft);
 void zset_tally_discard(ZsetTally *tally);
