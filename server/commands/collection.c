@@ -1,6 +1,7 @@
 #include "server/commands/collection.h"
 
 #include "server/commands/handler.h"
+#include "store/types/set.h"
 
 void call_shrank(Call *call, const Entry *entry, EventClass class, const char *event) {
     call_changed(call, entry->key.name, class, event);
@@ -31,4 +32,20 @@ bool arg_multi_pop(Call *call, int at, const char *const sides[static 2], MultiP
     }
     *pop = (MultiPop){at + 1, (int)keys, arg_is(*side, sides[1]), (size_t)count};
     return true;
+}
+
+bool reply_member_name(void *call, Slice name, Slice value) {
+    (void)value;
+    reply_bulk(call, name);
+    return !reply_has_failed(call);
+}
+
+void reply_set_members(Call *call, const Item *set) {
+    reply_set(call, set_length(set));
+    set_visit(set, reply_member_name, call);
+}
+
+void reply_list_elements(Call *call, ListWalk walk, size_t count) {
+    for (Slice element; count > 0 && !reply_has_failed(call) && list_next(&walk, &element); count--)
+        reply_bulk(call, element);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "server/call.h"
+#include "store/types/list.h"
 
 /* Reports a change that took elements away, and then "del" if the key went with the last one. */
 void call_shrank(Call *call, const Entry *entry, EventClass class, const char *event);
@@ -21,3 +22,10 @@ typedef struct MultiPop {
 bool arg_multi_pop(Call *call, int at, const char *const sides[static 2], MultiPop *pop);
 /* A number of keys, which must be at least 1. */
 bool arg_key_count(Call *call, Slice arg, int64_t *count);
+
+/* A MemberVisitor whose context is the Call. */
+bool reply_member_name(void *call, Slice name, Slice value);
+/* The item may be NULL. */
+void reply_set_members(Call *call, const Item *set);
+/* The walk's next `count` elements, without an array's header. */
+void reply_list_elements(Call *call, ListWalk walk, size_t count);
