@@ -15,9 +15,11 @@ void settings_add_group(SettingGroup *group) {
     *link = group;
     for (const Setting *row = group->rows; row < group->rows + group->count; row++) {
         SettingError error;
-        if (!row->initial || row->type->parse(row, row->initial, &error)) continue;
-        (void)fprintf(stderr, "duokv: bad default for %s: %s\n", row->name, error.text);
-        abort();
+        if (row->initial && !row->type->parse(row, row->initial, &error)) {
+            (void)fprintf(stderr, "duokv: bad default for %s: %s\n", row->name, error.text);
+            abort();
+        }
+        if (row->type->format) setting_history(row)->default_text = row->type->format(row);
     }
 }
 
@@ -47,6 +49,11 @@ const SettingGroup *setting_group(const Setting *setting) {
     while ((uintptr_t)setting - (uintptr_t)group->rows >= group->count * sizeof *setting)
         group = group->next;
     return group;
+}
+
+SettingHistory *setting_history(const Setting *setting) {
+    const SettingGroup *group = setting_group(setting);
+    return &group->histories[setting - group->rows];
 }
 
 static const Setting *next_row(const Setting *after) {

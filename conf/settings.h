@@ -64,24 +64,36 @@ struct Setting {
     const char *const *choices; /* ends with NULL */
 };
 
+/* Where a setting was given at start-up, a bit each. */
+enum { GIVEN_IN_FILE = 1 << 0, GIVEN_IN_INCLUDE = 1 << 1, GIVEN_AS_FLAG = 1 << 2 };
+
+typedef struct SettingHistory {
+    char *default_text; /* as `format` spells it; NULL without one */
+    unsigned given;
+    bool rewritten; /* by the CONFIG REWRITE that is running */
+} SettingHistory;
+
 typedef struct SettingGroup {
     const char *title;
     const Setting *rows;
     size_t count;
+    SettingHistory *histories; /* one per row */
     struct SettingGroup *next;
 } SettingGroup;
 
 /* Adds an array of rows to the table, at their defaults, before main runs. */
-#define SETTING_GROUP(title, rows)                                                         \
-    __attribute__((constructor)) static void add_##rows(void) {                            \
-        static SettingGroup group = {title, rows, sizeof(rows) / sizeof((rows)[0]), NULL}; \
-        settings_add_group(&group);                                                        \
+#define SETTING_GROUP(title, rows) \
+    __attribute__((constructor)) static void add_##rows(void) { \
+        static SettingHistory histories[sizeof(rows) / sizeof((rows)[0])]; \
+        static SettingGroup group = {title, rows, sizeof(rows) / sizeof((rows)[0]), histories}; \
+        settings_add_group(&group); \
     }
 
 void settings_add_group(SettingGroup *group);
 /* Sorted by title. */
 const SettingGroup *settings_groups(void);
 const SettingGroup *setting_group(const Setting *setting);
+SettingHistory *setting_history(const Setting *setting);
 /* By name or alias, in any letter case; NULL if unknown. */
 const Setting *settings_find(const char *name);
 /* Every row, by the titles of the groups: NULL gives the first, and the last gives NULL. A row that

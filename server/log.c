@@ -8,11 +8,28 @@
 #include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
+#include <syslog.h>
 #include <unistd.h>
 
 enum { LINE_BYTES_MAX = 2048 };
 
 static _Atomic LogLevel least_level = LEVEL_NOTICE;
+static _Atomic char role_letter = 'M';
+static const char *started_path;
+static bool uses_syslog;
+
+void log_start(const char *path) {
+    static const int facilities[] = {LOG_USER, LOG_LOCAL0, LOG_LOCAL1, LOG_LOCAL2, LOG_LOCAL3, LOG_LOCAL4, LOG_LOCAL5, LOG_LOCAL6, LOG_LOCAL7};
+    started_path = path;
+    tzset(); /* localtime_r need not */
+    uses_syslog = process_settings.to_syslog;
+    if (uses_syslog)
+        openlog(process_settings.syslog_ident, LOG_PID | LOG_NDELAY, facilities[process_settings.syslog_facility]);
+}
+
+void log_set_replica(bool replica) {
+    role_letter = replica ? 'S' : 'M';
+}
 
 void log_set_level(LogLevel level) {
     least_level = level;
@@ -20,7 +37,7 @@ void log_set_level(LogLevel level) {
 
 /* Opened for each message, so that rotating the file needs no signal. */
 static int open_log(void) {
-    const char *path = process_settings.log_file;
+    const char *path = started_path ? started_path : process_settings.log_file;
     return *path ? open(path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0644) : STDOUT_FILENO;
 }
 
@@ -40,8 +57,19 @@ static size_t write_prefix(char *line, LogLevel level) {
     struct tm local;
     char date[32] = "";
     if (localtime_r(&seconds, &local)) (void)strftime(date, sizeof date, "%d %b %Y %T", &local);
-    return (size_t)snprintf(line, LINE_BYTES_MAX, "%d:M %s.%03d %c ", getpid(), date,
+    return (size_t)snprintf(line, LINE_BYTES_MAX, "%d:%c %s.%03d %c ", getpid(), role_letter, date,
                             (int)(now_us / 1000 % 1000), ".-*#"[level]);
+}
+
+void log_write_raw(const char *bytes, size_t len) {
+    int fd = open_log();
+    if (fd < 0) return;
+    for (size_t sent = 0; sent < len;) {
+        ssize_t written = write(fd, bytes + sent, len - sent);
+        if (written < 0 && errno != EINTR) break; /* there is nowhere left to report it */
+        if (written > 0) sent += (size_t)written;
+    }
+    close_log(fd);
 }
 
 void log_message(LogLevel level, const char *format, ...) {
@@ -49,6 +77,7 @@ void log_message(LogLevel level, const char *format, ...) {
     int saved_errno = errno;
     char line[LINE_BYTES_MAX];
     size_t len = write_prefix(line, level);
+    const char *message = line + len;
     va_list args;
     va_start(args, format);
     (void)vsnprintf(line + len, sizeof line - len, format, args);
@@ -56,14 +85,9 @@ void log_message(LogLevel level, const char *format, ...) {
     /* Messages quote clients, who must not be able to start a line or drive a terminal. */
     for (; line[len]; len++)
         if ((unsigned char)line[len] < ' ' || line[len] == '\x7f') line[len] = '?';
+    static const int priorities[] = {LOG_DEBUG, LOG_INFO, LOG_NOTICE, LOG_WARNING};
+    if (uses_syslog) syslog(priorities[level], "%s", message);
     line[len++] = '\n';
-
-    int fd = open_log();
-    for (size_t sent = 0; fd >= 0 && sent < len;) {
-        ssize_t written = write(fd, line + sent, len - sent);
-        if (written < 0 && errno != EINTR) break; /* there is nowhere left to report it */
-        if (written > 0) sent += (size_t)written;
-    }
-    if (fd >= 0) close_log(fd);
+    log_write_raw(line, len);
     errno = saved_errno;
 }

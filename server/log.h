@@ -4,6 +4,7 @@
 #include "conf/groups/process.h"
 
 #include <stdbool.h>
+#include <stddef.h>
 
 void log_message(LogLevel level, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
@@ -14,3 +15,10 @@ void log_message(LogLevel level, const char *format, ...) __attribute__((format(
 void log_set_level(LogLevel level);
 /* False, with errno set, if the log file cannot be written. */
 bool log_is_writable(void);
+/* Before other threads run: from now on logs to `path`, which is borrowed for good, and to syslog
+ * if the settings say so. Unlike the setting, the path can be made to survive a chdir. */
+void log_start(const char *path);
+/* The letter after the process id: M for a primary, S for a replica. */
+void log_set_replica(bool replica);
+/* Writes the bytes as they are. Safe in a signal handler. */
+void log_write_raw(const char *bytes, size_t len);

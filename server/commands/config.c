@@ -1,4 +1,5 @@
 /* CONFIG: the settings table at run time. */
+#include "conf/rewrite.h"
 #include "server/commands/handler.h"
 #include "server/glob.h"
 #include "server/guard.h"
@@ -154,18 +155,33 @@ static void resetstat_command(Call *call) {
     reply_ok(call);
 }
 
+static void rewrite_command(Call *call) {
+    SettingError error;
+    if (!server.config_path) {
+        reply_error(call, "ERR The server is running without a config file");
+    } else if (rewrite_config_file(server.config_path, &error)) {
+        log_notice("CONFIG REWRITE wrote %s", server.config_path);
+        reply_ok(call);
+    } else {
+        log_warning("CONFIG REWRITE cannot write %s: %s", server.config_path, error.text);
+        reply_error(call, "ERR Rewriting config file: %s", error.text);
+    }
+}
+
 enum { CONFIG_FLAGS = CMD_ADMIN | CMD_NOSCRIPT | CMD_LOADING | CMD_STALE };
 
 /* clang-format off */
 static Command commands[] = {
     {"config", NULL, -2, 0, 0, .since = "2.0.0", "", "Reads and changes settings."},
     {"config|get", get_command, -3, CONFIG_FLAGS, 0,
-     .since = "2.0.0", "parameter...", "Returns the settings whose names match."},
+     .since = "2.0.0", "parameter ...", "Returns the settings whose names match."},
     HELP_ROW("config", 0, "5.0.0"),
     {"config|resetstat", resetstat_command, 2, CONFIG_FLAGS | CMD_ALONE, 0,
      .since = "2.0.0", "", "Zeroes the counters that INFO reports."},
+    {"config|rewrite", rewrite_command, 2, CONFIG_FLAGS | CMD_ALONE, 0,
+     .since = "2.8.0", "", "Writes the present settings to the config file."},
     {"config|set", set_command, -4, CONFIG_FLAGS | CMD_ALONE | CMD_SECRET, 0,
-     .since = "2.0.0", "(parameter value)...", "Changes settings: all of them, or none.",
+     .since = "2.0.0", "<parameter value> ...", "Changes settings: all of them, or none.",
      .tips = "request_policy:all_nodes response_policy:all_succeeded"},
 };
 /* clang-format on */

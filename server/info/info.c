@@ -81,7 +81,7 @@ static void info_command(Call *call) {
 /* clang-format off */
 static Command commands[] = {
     {"info", info_command, -1, CMD_LOADING | CMD_STALE | CMD_ALONE, ACL_DANGEROUS,
-     .since = "1.0.0", "[section...]", "Describes the server's state and counters.",
+     .since = "1.0.0", "[section ...]", "Describes the server's state and counters.",
      .differs = "Adds duokv_version and the section Store. Leaves out figures about Redis's "
                 "allocator and defragmentation.",
      .tips = "nondeterministic_output request_policy:all_shards response_policy:special"},

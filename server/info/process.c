@@ -1,6 +1,7 @@
 /* The INFO sections about the process: server, cpu and cluster. */
 #include "server/clock.h"
 #include "server/info/sections.h"
+#include "server/process/supervisor.h"
 #include "server/server.h"
 
 #include <limits.h>
@@ -48,7 +49,7 @@ void section_server(Worker *worker, Buffer *out) {
     (void)worker;
     write_build(out);
     info_count(out, "process_id", (uint64_t)getpid());
-    info_text(out, "process_supervised", "no");
+    info_text(out, "process_supervised", supervisor_is_present() ? "systemd" : "no");
     info_text(out, "run_id", run_id);
     info_count(out, "tcp_port", (uint64_t)network_settings.port);
     int64_t now_us = clock_unix_us(), uptime_ms = now_us / 1000 - server.started_ms;

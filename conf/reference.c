@@ -1,0 +1,88 @@
+#include "conf/reference.h"
+
+#include "conf/settings.h"
+
+static const char *kind_of(const Setting *setting) {
+    if (setting->type == &setting_bool) return "yes|no";
+    if (setting->type == &setting_integer) return "NUMBER";
+    if (setting->type == &setting_bytes) return "BYTES";
+    if (setting->type == &setting_octal) return "OCTAL";
+    return setting->flags & SETTING_WORDS || setting->type->add_line ? "WORD ..." : "TEXT";
+}
+
+static void print_choices(FILE *out, const Setting *setting, const char *separator) {
+    for (int i = 0; setting->choices[i]; i++)
+        (void)fprintf(out, "%s%s", i ? separator : "", setting->choices[i]);
+}
+
+static void print_flag(FILE *out, const Setting *setting) {
+    (void)fprintf(out, "  --%s ", setting->name);
+    if (setting->choices)
+        print_choices(out, setting, "|");
+    else
+        (void)fputs(kind_of(setting), out);
+    if (setting->initial && *setting->initial)
+        (void)fprintf(out, "  (default: %s)", setting->initial);
+    (void)fprintf(out, "\n      %s\n", setting->summary);
+}
+
+void reference_print_flags(FILE *out) {
+    const SettingGroup *group = NULL;
+    FOR_EACH_SETTING (setting) {
+        if (setting->flags & (SETTING_INERT | SETTING_UNSUPPORTED)) continue;
+        if (group != setting_group(setting))
+            (void)fprintf(out, "\n%s:\n", (group = setting_group(setting))->title);
+        print_flag(out, setting);
+    }
+}
+
+static void print_cell(FILE *out, const char *text) {
+    for (; *text; text++) (void)fprintf(out, "%s%c", *text == '|' || *text == '*' || *text == '<' ? "\\" : "", *text);
+}
+
+static void print_table_row(FILE *out, const Setting *setting) {
+    (void)fprintf(out, "| `%s` | ", setting->name);
+    if (setting->initial && *setting->initial) (void)fprintf(out, "`%s` ", setting->initial);
+    (void)fputs("| ", out);
+    print_cell(out, setting->summary);
+    if (setting->choices) {
+        (void)fputs(" One of `", out);
+        print_choices(out, setting, "`, `");
+        (void)fputs("`.", out);
+    }
+    if (setting->alias) (void)fprintf(out, " Also `%s`.", setting->alias);
+    if (setting->flags & SETTING_FIXED || !setting->type->parse) (void)fputs(" *Fixed.*", out);
+    if (setting->flags & SETTING_PROTECTED) (void)fputs(" *Protected.*", out);
+    (void)fputs(" |\n", out);
+}
+
+static void print_heading(FILE *out, const Setting *first) {
+    (void)fprintf(out, "\n### %s\n\n", setting_group(first)->title);
+    if (first->flags & SETTING_UNSUPPORTED)
+        (void)fputs("| directive | accepted value | why |\n| --- | --- | --- |\n", out);
+    else if (!(first->flags & SETTING_INERT))
+        (void)fputs("| setting | default | meaning |\n| --- | --- | --- |\n", out);
+}
+
+static void print_groups(FILE *out, bool stand_ins) {
+    const SettingGroup *group = NULL;
+    FOR_EACH_SETTING (setting) {
+        if (stand_ins != !!(setting->flags & (SETTING_INERT | SETTING_UNSUPPORTED))) continue;
+        if (group != setting_group(setting)) print_heading(out, setting);
+        group = setting_group(setting);
+        if (setting->flags & SETTING_INERT)
+            (void)fprintf(out, "`%s`\n", setting->name);
+        else if (!stand_ins)
+            print_table_row(out, setting);
+        else if (setting->initial)
+            (void)fprintf(out, "| `%s` | `%s` | %s |\n", setting->name,
+                          *setting->initial ? setting->initial : "\"\"", setting->summary);
+        else
+            (void)fprintf(out, "| `%s` | none | %s |\n", setting->name, setting->summary);
+    }
+}
+
+void reference_print_markdown(FILE *out) {
+    print_groups(out, false);
+    print_groups(out, true);
+}

@@ -1,0 +1,112 @@
+#include "server/process/process.h"
+
+#include "server/log.h"
+#include "server/net/worker.h"
+#include "server/process/crash.h"
+#include "server/process/daemon.h"
+#include "server/process/supervisor.h"
+#include "server/server.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static const char *pid_path;
+static bool owns_pid_file;
+
+/* The server later moves to `dir`. The result is never freed; NULL with errno set. */
+static const char *anchored(const char *path) {
+    if (!*path || *path == '/') return path;
+    char *folder = getcwd(NULL, 0);
+    char *absolute = folder ? setting_printf("%s/%s", folder, path) : NULL;
+    free(folder);
+    return absolute;
+}
+
+/* Else a socket could get the number of standard output, and receive the log. */
+static bool fill_standard_descriptors(void) {
+    int fd;
+    do fd = open("/dev/null", O_RDWR);
+    while (fd >= 0 && fd <= STDERR_FILENO);
+    return fd < 0 || close(fd) == 0;
+}
+
+static void apply_settings(void) {
+    log_set_level(process_settings.log_level);
+    crash_log_enable(process_settings.logs_crashes);
+}
+
+static void note_inert_settings(void) {
+    Buffer names = {0};
+    FOR_EACH_SETTING (setting) {
+        if ((setting->flags & SETTING_INERT) && setting_history(setting)->given)
+            buffer_printf(&names, "%s%s", names.len ? ", " : "", setting->name);
+    }
+    if (names.len)
+        log_notice("Ignored, since they only tune Redis's internals: %.*s", (int)names.len,
+                   names.data);
+    buffer_free(&names);
+}
+
+bool process_begin(const char *config_path) {
+    const char *log_path = anchored(process_settings.log_file);
+    pid_path = anchored(process_settings.pid_file);
+    server.config_path = config_path ? anchored(config_path) : NULL;
+    if (!log_path || !pid_path || (config_path && !server.config_path))
+        return server_refuse_start("cannot find the working folder: %s", strerror(errno));
+    log_start(log_path);
+    apply_settings();
+    if (!fill_standard_descriptors() || !crash_log_install())
+        return server_refuse_start("cannot set the process up: %s", strerror(errno));
+    supervisor_find();
+    if (process_settings.daemonize && !supervisor_is_present() && !daemon_fork())
+        return server_refuse_start("cannot daemonize: %s", strerror(errno));
+    return true;
+}
+
+void process_end(void) {
+    if (owns_pid_file && unlink(pid_path) != 0 && errno != ENOENT)
+        log_warning("Cannot remove %s: %s", pid_path, strerror(errno));
+}
+
+/* A server without its pid file is still of use, so failure is only a warning. */
+static void write_pid_file(void) {
+    int fd = open(pid_path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644);
+    owns_pid_file = fd >= 0;
+    if (fd < 0 || dprintf(fd, "%d\n", getpid()) < 0)
+        log_warning("Cannot write pidfile %s: %s", pid_path, strerror(errno));
+    if (fd >= 0) (void)close(fd);
+}
+
+/* By now the ports are ours, so the pid file is not that of a server which still runs. */
+static bool load(Worker *worker) {
+    (void)worker;
+    note_inert_settings();
+    if (*pid_path) write_pid_file();
+    daemon_detach();
+    supervisor_notify("STATUS=Loading the data\n");
+    return true;
+}
+
+static void ready(void) {
+    supervisor_notify("STATUS=Ready to accept connections\nREADY=1\n");
+}
+
+static void stop(void) {
+    supervisor_notify("STOPPING=1\n");
+}
+
+static bool reconfigure(Worker *worker, SettingError *error) {
+    (void)worker, (void)error;
+    apply_settings();
+    return true;
+}
+
+static void tick(Worker *worker) {
+    if (worker->index == 0) log_set_replica(server_is_replica());
+}
+
+FEATURE(FEATURE_PROCESS, .load = load, .ready = ready, .stop = stop, .reconfigure = reconfigure,
+        .tick = tick)

@@ -1,0 +1,9 @@
+/* The server as the operating system sees it: its log, pid file, supervisor and terminal. */
+#pragma once
+
+#include <stdbool.h>
+
+/* After the settings are loaded and before any thread starts. `config_path` may be NULL. Fails
+ * through server_refuse_start. */
+bool process_begin(const char *config_path);
+void process_end(void);
