@@ -53,7 +53,8 @@ static void on_signal(evutil_socket_t number, short events, void *context) {
     Worker *worker = context;
     log_warning("Received %s, shutting down", number == SIGINT ? "SIGINT" : "SIGTERM");
     worker_enter_alone(worker);
-    if (!server.stopping && !server_shut_down(worker, 0))
+    unsigned flags = number == SIGINT ? process_settings.on_sigint : process_settings.on_sigterm;
+    if (!server.stopping && !server_shut_down(worker, flags))
         log_warning("Errors trying to shut down the server; it goes on");
     worker_leave(worker);
 }

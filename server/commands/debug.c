@@ -28,6 +28,13 @@ static void log_command(Call *call) {
     reply_ok(call);
 }
 
+static void set_active_expire_command(Call *call) {
+    int64_t active;
+    if (!arg_integer(call, call->argv[2], &active)) return;
+    server.active_expiry_off = !active;
+    reply_ok(call);
+}
+
 static void segfault_command(Call *call) {
     if (raise(SIGSEGV) != 0) reply_error(call, "ERR cannot raise the signal");
 }
@@ -116,6 +123,8 @@ static Command commands[] = {
      .since = "6.0.0", "type", "Replies with a sample of a RESP3 type."},
     {"debug|segfault", segfault_command, 2, DEBUG_FLAGS, 0,
      .since = "1.0.0", "", "Crashes the server."},
+    {"debug|set-active-expire", set_active_expire_command, 3, DEBUG_FLAGS | CMD_ALONE, 0,
+     .since = "2.6.0", "enabled:int", "With 0, keys expire only when they are used."},
     {"debug|sleep", sleep_command, 3, DEBUG_FLAGS | CMD_ALONE, 0,
      .since = "1.0.0", "seconds:float", "Stops every worker for a while."},
 };

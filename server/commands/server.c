@@ -43,11 +43,6 @@ static void shutdown_command(Call *call) {
         reply_error(call, "ERR No shutdown in progress.");
         return;
     }
-    /* Saving would keep half of what a slow script does. */
-    if (stall_error() && !strncmp(stall_error(), "BUSY", 4) && !(flags & SHUTDOWN_NOSAVE)) {
-        reply_error_text(call, slice_of(stall_error()));
-        return;
-    }
     log_warning("A client asked for a shutdown");
     if (!server_shut_down(call->worker, flags))
         reply_error(call, "ERR Errors trying to SHUTDOWN. Check logs.");

@@ -12,7 +12,8 @@ static void print_name(FILE *out, const Command *command) {
 }
 
 static bool is_listed(const Command *command) {
-    return command->handler && !strstr(command->name, "|help");
+    bool refused = command->differs && !strncmp(command->differs, "Is refused", strlen("Is refused"));
+    return command->handler && !refused && !strstr(command->name, "|help");
 }
 
 /* The first group in alphabetical order after this one; NULL at the end. */
@@ -20,7 +21,7 @@ static const char *group_after(const char *group) {
     const char *next = NULL;
     for (unsigned id = 0; id < commands_count(); id++) {
         const char *candidate = command_by_id(id)->group;
-        if (strcmp(candidate, group) > 0 && (!next || strcmp(candidate, next) < 0))
+        if (is_listed(command_by_id(id)) && strcmp(candidate, group) > 0 && (!next || strcmp(candidate, next) < 0))
             next = candidate;
     }
     return next;
@@ -57,7 +58,7 @@ void reference_print_commands(FILE *out) {
     commands_index();
     (void)fputs("\n## Supported\n\n| group | commands |\n| --- | --- |\n", out);
     for (const char *group = group_after(""); group; group = group_after(group))
-        if (strcmp(group, "cluster") != 0) print_group(out, group); /* those only refuse */
+        print_group(out, group);
     (void)fputs("\n## Differences from Redis\n\n", out);
     for (unsigned id = 0; id < commands_count(); id++)
         if (command_by_id(id)->differs) print_difference(out, command_by_id(id));
