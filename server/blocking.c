@@ -12,6 +12,7 @@
 #include "server/dispatch.h"
 #include "server/lease.h"
 #include "server/net/connection.h"
+#include "server/pause.h"
 #include "server/registry.h"
 #include "server/reply.h"
 #include "server/stall.h"
@@ -19,6 +20,9 @@
 
 #include <math.h>
 #include <poll.h>
+
+/* Millions of years, and still safe to add to a clock. */
+#define TIMEOUT_MS_MAX (INT64_MAX / 2)
 
 typedef struct Waiter {
     Mail mail;
@@ -63,10 +67,10 @@ static _Thread_local struct {
 } retry;
 
 static bool check_timeout(Call *call, long double milliseconds, int64_t *timeout_ms) {
-    if (milliseconds < 0) return reply_error(call, "ERR timeout is negative");
-    if (milliseconds > (long double)(INT64_MAX - call_now_ms(call)))
-        return reply_error(call, "ERR timeout is out of range");
-    *timeout_ms = (int64_t)milliseconds;
+    /* Redis says the same of a timeout that overflows. */
+    if (milliseconds < 0 || milliseconds > INT64_MAX)
+        return reply_error(call, "ERR timeout is negative");
+    *timeout_ms = milliseconds < TIMEOUT_MS_MAX ? (int64_t)milliseconds : TIMEOUT_MS_MAX;
     return true;
 }
 
@@ -149,8 +153,8 @@ static void give_up(Waiter *waiter, Worker *worker, const char *error) {
 }
 
 static bool set_timer(Waiter *waiter, int64_t delay_ms) {
-    return event_add(waiter->timer, &(struct timeval){delay_ms / 1000, delay_ms % 1000 * 1000}) ==
-           0;
+    struct timeval delay = {delay_ms / 1000, delay_ms % 1000 * 1000};
+    return event_add(waiter->timer, &delay) == 0;
 }
 
 static void on_timeout(evutil_socket_t fd, short events, void *context) {
@@ -341,7 +345,7 @@ static void serve_first_ready(Worker *worker, unsigned shard) {
 }
 
 static bool may_serve(void) {
-    return !stall_is_on() && !(server.expiry_holds & HOLD_FOR_PAUSE) && !server.stopping;
+    return !stall_is_on() && !pause_holds_writes() && !server.stopping;
 }
 
 /* Serving may make further keys ready, as BLMOVE does, so the list grows while it is read. */
@@ -420,7 +424,7 @@ static void count_waiter(void *context, Waiter *waiter) {
 static void info(Worker *worker, const char *section, Buffer *out) {
     (void)worker;
     if (strcmp(section, "clients") != 0) return;
-    Census census = {0};
+    Census census = {.blocked = pause_held_clients()};
     visit_waiters(count_waiter, &census);
     buffer_printf(out, "blocked_clients:%zu\r\nclients_in_timeout_table:%zu\r\n", census.blocked,
                   census.timed);
