@@ -1,6 +1,7 @@
 /* Keyspace notifications. They are published while the key's shard is locked, so subscribers see
  * a key's events in the order they happened. */
 #include "conf/groups/messaging.h"
+#include "protocol/number.h"
 #include "server/call.h"
 #include "server/pubsub.h"
 
