@@ -180,7 +180,8 @@ static bool read_sintercard(Call *call, int64_t *keys, int64_t *limit) {
         return reply_error(call, "ERR Number of keys can't be greater than number of args");
     for (int i = 2 + (int)*keys; i < call->argc; i += 2) {
         if (!arg_is(call->argv[i], "LIMIT") || i + 1 == call->argc) return reply_syntax_error(call);
-        if (!arg_integer_in(call, call->argv[i + 1], 0, INT64_MAX, "LIMIT can't be negative", limit))
+        if (!arg_integer_in(call, call->argv[i + 1], 0, INT64_MAX, "LIMIT can't be negative",
+                            limit))
             return false;
     }
     return true;

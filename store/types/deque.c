@@ -179,7 +179,8 @@ static bool has_room(const Chunk *chunk, ListEnd end, size_t bytes) {
 
 /* Room for a whole number of elements like this one, since the next ones are often alike. */
 static size_t new_capacity(const Deque *deque, size_t element_bytes) {
-    size_t bytes = deque->chunk_bytes / NEW_CHUNK_SHARE;
+    size_t spare_bytes = deque->spare ? deque->spare->capacity : 0;
+    size_t bytes = (deque->chunk_bytes - spare_bytes) / NEW_CHUNK_SHARE;
     if (bytes < NEW_CHUNK_BYTES_MIN) bytes = NEW_CHUNK_BYTES_MIN;
     if (bytes >= window_bytes_max()) bytes = window_bytes_max() - PACK_EMPTY_BYTES;
     size_t count = bytes / element_bytes;
@@ -191,7 +192,9 @@ static Chunk *extend(Deque *deque, ListEnd end, size_t element_bytes) {
     size_t capacity = new_capacity(deque, element_bytes);
     Chunk *chunk = deque->spare;
     deque->spare = NULL;
-    if (!chunk || chunk->capacity <= element_bytes || chunk->capacity < capacity / 2) {
+    bool suits = chunk && chunk->capacity > element_bytes && chunk->capacity >= capacity / 2 &&
+                 chunk->capacity <= capacity * 2;
+    if (!suits) {
         chunk_free(deque, chunk);
         chunk = chunk_new(deque, capacity);
         if (!chunk) return NULL;
@@ -290,8 +293,8 @@ static bool put_apart(Deque *deque, DequePlace place, bool replaces, const PackV
 
 bool deque_put(Deque *deque, size_t index, bool replaces, const PackValue *value) {
     DequePlace place = deque_locate(deque, index);
-    ptrdiff_t growth =
-        (ptrdiff_t)pack_size(value) - (pack_skip(place.cursor, replaces).joint - place.cursor.joint);
+    ptrdiff_t growth = (ptrdiff_t)pack_size(value) -
+                       (pack_skip(place.cursor, replaces).joint - place.cursor.joint);
     bool fits = within_limits((size_t)place.chunk->count + !replaces,
                               window_bytes(place.chunk) + (size_t)growth);
     bool done = fits ? put_within(deque, place, replaces, value, growth)

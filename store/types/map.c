@@ -149,7 +149,8 @@ static PutResult put_packed(Entry *entry, ValueType type, Slice name, Slice valu
 
     PackCursor cursor;
     if (entry->item && find_packed(entry->item, &pair[0], &cursor)) {
-        bool stored = type == TYPE_SET || packed_splice(entry, pack_skip(cursor, 1), 1, &pair[1], 1);
+        bool stored =
+            type == TYPE_SET || packed_splice(entry, pack_skip(cursor, 1), 1, &pair[1], 1);
         return stored ? PUT_EXISTED : PUT_FAILED;
     }
     if (map_length(entry->item) >= limits.entries) return box_and_put(entry, type, name, value);
