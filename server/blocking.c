@@ -3,8 +3,8 @@
  * A change marks the key's roster ready, and the writer serves it once it has let go of its own
  * shards, since a waiter may need others. A command that gets such a shard in between serves it
  * first, so nobody overtakes a waiter. Whoever ends a wait (a writer, the timer, CLIENT UNBLOCK, a
- * disconnect) holds all of the waiter's shards, so exactly one does. The reply then travels to the
- * waiter's worker by mail. */
+ * disconnect) holds all of the waiter's shards, so exactly one does. The reply goes through the
+ * client's inbox, in order with its messages, and a mail has its worker resume it. */
 #include "server/blocking.h"
 
 #include "server/args.h"
@@ -32,6 +32,7 @@ typedef struct Waiter {
     int argc, db;
     ValueType type;
     const char *error_if_gone;
+    bool muted;
     ShardSet shards;     /* of all the command's keys */
     struct event *timer; /* NULL without a timeout */
     int64_t deadline_ms; /* on the monotonic clock */
@@ -40,6 +41,7 @@ typedef struct Waiter {
     Member member;
     bool ended, disconnects;
     Buffer reply;
+    Buffer pushes; /* caused by its own command, and so to follow the reply */
 } Waiter;
 
 typedef struct Ready {
@@ -100,6 +102,12 @@ static void withdraw(Waiter *waiter) {
 /* [the waiter's shards] From here on it belongs to its own worker. */
 static void send_home(Waiter *waiter) {
     withdraw(waiter);
+    if (waiter->muted) waiter->reply.len = 0;
+    buffer_append(&waiter->reply, buffer_slice(&waiter->pushes));
+    if (waiter->reply.failed || waiter->pushes.failed)
+        client_kill(waiter->client);
+    else
+        client_send(waiter->client, buffer_slice(&waiter->reply));
     worker_post(waiter->client->worker, &waiter->mail);
 }
 
@@ -108,6 +116,7 @@ static void free_waiter(Waiter *waiter) {
     client_release(waiter->client);
     if (waiter->timer) event_free(waiter->timer);
     buffer_free(&waiter->reply);
+    buffer_free(&waiter->pushes);
     memory_free(waiter->argv);
     memory_free(waiter);
     lease_return(FEATURE_BLOCKING);
@@ -118,10 +127,6 @@ static void deliver(Worker *worker, Mail *mail) {
     Waiter *waiter = (Waiter *)mail;
     Client *client = waiter->client;
     if (!client->closed) {
-        connection_prepare_output(client);
-        client_collect_inbox(client);
-        if (!client->muted) buffer_append(&client->output, buffer_slice(&waiter->reply));
-        client->output.failed |= waiter->reply.failed;
         if (waiter->disconnects) client_close_after_reply(client);
         client_resume(client);
     }
@@ -229,6 +234,7 @@ static Waiter *new_waiter(Call *call, const Wait *wait) {
                        .db = call->db,
                        .type = wait->type,
                        .error_if_gone = wait->error_if_gone,
+                       .muted = call->client->muted,
                        .shards = command_key_scope(call).shards,
                        .reply.limit = OUTPUT_CEILING_BYTES};
     member_init(&waiter->member, waiter);
@@ -276,6 +282,13 @@ bool blocking_skips(const Call *call, Slice key) {
     return blocking_is_retry(call) && !slice_equal(key, retry.key);
 }
 
+void blocking_push(Client *client, Slice bytes) {
+    if (retry.call && retry.call->client == client)
+        buffer_append(&((Waiter *)client->state[FEATURE_BLOCKING])->pushes, bytes);
+    else
+        client_send(client, bytes);
+}
+
 /* Serving. */
 
 /* Asks the kernel, because the client's own worker may not have looked yet. The descriptor stays
@@ -300,7 +313,12 @@ static void run_again(Waiter *waiter, Worker *worker, Key key) {
     retry.call = NULL;
     worker->stats.commands[waiter->command->id].failed += call.failed;
     effects_commit(worker);
-    if (!retry.waits_on) send_home(waiter);
+    if (!retry.waits_on) {
+        send_home(waiter);
+    } else if (waiter->pushes.len) {
+        client_send(waiter->client, buffer_slice(&waiter->pushes));
+        waiter->pushes.len = 0;
+    }
 }
 
 /* Serves in order of arrival. Stops at a waiter that needs more than the `locked` shards, and

@@ -42,6 +42,9 @@ bool blocking_is_retry(const Call *call);
 /* Whether it runs again because of another key than this one. */
 bool blocking_skips(const Call *call, Slice key);
 
+/* As client_send, but what a client's own retried command causes comes after its reply. */
+void blocking_push(Client *client, Slice bytes);
+
 /* [alone] */
 bool blocking_is_blocked(const Client *client);
 /* [alone] Ends the client's wait with `error`, which starts with its code, or if that is NULL as

@@ -7,7 +7,7 @@
 #include "server/tracking.h"
 
 #include "conf/groups/messaging.h"
-#include "server/call.h"
+#include "server/blocking.h"
 #include "server/transaction.h"
 #include "protocol/resp.h"
 #include "store/memory.h"
@@ -64,7 +64,7 @@ static void invalidate(Tracker *tracker, const Buffer *keys, size_t count) {
         if (message.failed || keys->failed)
             client_kill(target);
         else
-            client_send(target, buffer_slice(&message));
+            blocking_push(target, buffer_slice(&message));
     }
     buffer_free(&message);
 }

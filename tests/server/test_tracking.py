@@ -30,6 +30,15 @@ def test_a_read_key_is_invalidated_once(client, track):
     assert drain(reader) == [[b"invalidate", [b"a"]]]
 
 
+def test_a_served_waiter_gets_its_reply_before_the_invalidation_it_causes(client, track):
+    waiter = track()
+    waiter("LLEN", "target")
+    waiter.send("BLMOVE", "source", "target", "LEFT", "LEFT", 0)
+    wait_until(lambda: client.info("clients")["blocked_clients"] == "1")
+    client("RPUSH", "source", "x")
+    assert drain(waiter) == [b"x", [b"invalidate", [b"target"]]]
+
+
 def test_a_flush_invalidates_everything(client, track):
     reader, listener = track(), track("BCAST")
     reader("GET", "a")
