@@ -9,6 +9,7 @@
 #include <string.h>
 #include <strings.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 enum { INCLUDE_DEPTH_MAX = 32 };
 
@@ -174,15 +175,25 @@ static bool load_flags(int argc, char *const *argv, LoadError *error) {
     return loaded;
 }
 
-bool load_arguments(int argc, char *const *argv, const char **path, LoadError *error) {
+char *load_absolute_path(const char *path) {
+    if (!*path || *path == '/') return strdup(path);
+    char *folder = getcwd(NULL, 0);
+    char *absolute = folder ? setting_printf("%s/%s", folder, path) : NULL;
+    free(folder);
+    return absolute;
+}
+
+bool load_arguments(int argc, char *const *argv, char **path, LoadError *error) {
     int first = 0;
-    *path = argc > 0 && argv[0][0] != '-' ? argv[first++] : NULL;
+    const char *file = argc > 0 && argv[0][0] != '-' ? argv[first++] : NULL;
+    *path = file ? load_absolute_path(file) : NULL; /* now, since `dir` changes the folder */
+    if (file && !*path) return fail_to_read(file, NULL, strerror(errno), error);
     bool dash_first = first < argc && !strcmp(argv[first], "-");
     first += dash_first;
     bool dash_last = first < argc && !strcmp(argv[argc - 1], "-");
     argc -= dash_last;
     Source input = {.name = "standard input", .given = GIVEN_AS_FLAG};
-    return (!*path || load_file(*path, NULL, error)) &&
+    return (!file || load_file(file, NULL, error)) &&
            (!(dash_first || dash_last) || load_stream(&input, stdin, error)) &&
            load_flags(argc - first, argv + first, error);
 }

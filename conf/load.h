@@ -9,7 +9,10 @@ typedef struct LoadError {
 } LoadError;
 
 /* Reads `[file] [-] [--name value ...] [-]`: first the file, then standard input if a - asks for
- * it, then the flags. `argv` starts after the program's name. Sets `*path` to the file, if any. */
-bool load_arguments(int argc, char *const *argv, const char **path, LoadError *error);
+ * it, then the flags. `argv` starts after the program's name. Sets `*path` to the file's absolute
+ * path, from malloc, or to NULL. */
+bool load_arguments(int argc, char *const *argv, char **path, LoadError *error);
+/* The path as it reads from any folder, from malloc; "" stays "". NULL with errno set. */
+char *load_absolute_path(const char *path);
 /* Reads decoded text, which it cuts into lines, as if it were the file `name`. */
 bool load_text(const char *name, char *text, LoadError *error);

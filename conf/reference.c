@@ -1,6 +1,10 @@
 #include "conf/reference.h"
 
-#include "conf/settings.h"
+#include "conf/words.h"
+
+#include <string.h>
+
+enum { COMMENT_COLUMNS = 78 };
 
 static const char *kind_of(const Setting *setting) {
     if (setting->type == &setting_bool) return "yes|no";
@@ -29,7 +33,7 @@ static void print_flag(FILE *out, const Setting *setting) {
 void reference_print_flags(FILE *out) {
     const SettingGroup *group = NULL;
     FOR_EACH_SETTING (setting) {
-        if (setting->flags & (SETTING_INERT | SETTING_UNSUPPORTED)) continue;
+        if (setting_is_stand_in(setting)) continue;
         if (group != setting_group(setting))
             (void)fprintf(out, "\n%s:\n", (group = setting_group(setting))->title);
         print_flag(out, setting);
@@ -67,7 +71,7 @@ static void print_heading(FILE *out, const Setting *first) {
 static void print_groups(FILE *out, bool stand_ins) {
     const SettingGroup *group = NULL;
     FOR_EACH_SETTING (setting) {
-        if (stand_ins != !!(setting->flags & (SETTING_INERT | SETTING_UNSUPPORTED))) continue;
+        if (stand_ins != setting_is_stand_in(setting)) continue;
         if (group != setting_group(setting)) print_heading(out, setting);
         group = setting_group(setting);
         if (setting->flags & SETTING_INERT)
@@ -85,4 +89,44 @@ static void print_groups(FILE *out, bool stand_ins) {
 void reference_print_markdown(FILE *out) {
     print_groups(out, false);
     print_groups(out, true);
+}
+
+static void print_comment(FILE *out, const char *text) {
+    while (*text) {
+        size_t len = strlen(text);
+        const char *gap = len > COMMENT_COLUMNS ? memrchr(text, ' ', COMMENT_COLUMNS + 1) : NULL;
+        if (gap) len = (size_t)(gap - text);
+        (void)fprintf(out, "# %.*s\n", (int)len, text);
+        text += len + (gap != NULL);
+    }
+}
+
+static void print_config_entry(FILE *out, const Setting *setting) {
+    (void)fputc('\n', out);
+    print_comment(out, setting->summary);
+    if (setting->choices) {
+        (void)fputs("# One of: ", out);
+        print_choices(out, setting, ", ");
+        (void)fputs(".\n", out);
+    }
+    if (!setting->initial) {
+        (void)fprintf(out, "# Written as: %s %s\n", setting->name, kind_of(setting));
+        return;
+    }
+    (void)fprintf(out, "#%s ", setting->name);
+    if ((setting->flags & SETTING_WORDS) && words_are_plain(setting->initial))
+        (void)fputs(setting->initial, out);
+    else
+        words_write(out, setting->initial);
+    (void)fputc('\n', out);
+}
+
+void reference_print_config(FILE *out) {
+    const SettingGroup *group = NULL;
+    FOR_EACH_SETTING (setting) {
+        if (setting_is_stand_in(setting)) continue;
+        if (group != setting_group(setting))
+            (void)fprintf(out, "\n\n######## %s\n", (group = setting_group(setting))->title);
+        print_config_entry(out, setting);
+    }
 }

@@ -7,3 +7,5 @@
 void reference_print_flags(FILE *out);
 /* For the manual. */
 void reference_print_markdown(FILE *out);
+/* For duokv.conf: every setting at its default, commented out. */
+void reference_print_config(FILE *out);

@@ -1,5 +1,5 @@
 /* A setting's first line in the file takes its present value and its other lines go. Settings
- * that the file lacks are appended unless they are at their defaults. One that an included file
+ * that the file lacks are appended if a flag gave them or they changed. One that an included file
  * gave is always appended, since only the end of the file is sure to come after the include.
  *
  * Write errors are not checked one by one: they show in ferror when the file is done. */
@@ -80,7 +80,7 @@ static void write_setting(Rewrite *rewrite, const Setting *setting) {
     char *value = setting->type->format(setting);
     if (!value || !history->default_text)
         rewrite->out_of_memory = true;
-    else if (!rewrite->appending || is_included(setting) || strcmp(value, history->default_text) != 0)
+    else if (!rewrite->appending || history->given || strcmp(value, history->default_text) != 0)
         write_value(rewrite, value);
     free(value);
 }

@@ -27,10 +27,6 @@ const SettingGroup *settings_groups(void) {
     return groups;
 }
 
-static bool is_stand_in(const Setting *setting) {
-    return setting->flags & (SETTING_INERT | SETTING_UNSUPPORTED);
-}
-
 static bool answers_to(const Setting *setting, const char *name) {
     return !strcasecmp(setting->name, name) ||
            (setting->alias && !strcasecmp(setting->alias, name));
@@ -40,7 +36,7 @@ const Setting *settings_find(const char *name) {
     const Setting *found = NULL;
     for (const SettingGroup *group = groups; group; group = group->next)
         for (const Setting *row = group->rows; row < group->rows + group->count; row++)
-            if (answers_to(row, name) && (!found || is_stand_in(found))) found = row;
+            if (answers_to(row, name) && (!found || setting_is_stand_in(found))) found = row;
     return found;
 }
 
@@ -65,7 +61,7 @@ static const Setting *next_row(const Setting *after) {
 
 const Setting *settings_next(const Setting *after) {
     do after = next_row(after);
-    while (after && is_stand_in(after) && settings_find(after->name) != after);
+    while (after && setting_is_stand_in(after) && settings_find(after->name) != after);
     return after;
 }
 

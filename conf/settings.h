@@ -64,6 +64,11 @@ struct Setting {
     const char *const *choices; /* ends with NULL */
 };
 
+/* Whether the row only stands in for a directive of Redis's. */
+static inline bool setting_is_stand_in(const Setting *setting) {
+    return setting->flags & (SETTING_INERT | SETTING_UNSUPPORTED);
+}
+
 /* Where a setting was given at start-up, a bit each. */
 enum { GIVEN_IN_FILE = 1 << 0, GIVEN_IN_INCLUDE = 1 << 1, GIVEN_AS_FLAG = 1 << 2 };
 

@@ -10,7 +10,7 @@
 static void print_help(FILE *out) {
     (void)fputs("Usage: duokv-server [file.conf] [--name value ...] [-]\n"
                 "       duokv-server --help | --version\n"
-                "       duokv-server --list-settings | --list-commands   (as Markdown)\n"
+                "       duokv-server --list-settings | --list-commands | --list-defaults\n"
                 "\n"
                 "An in-memory key-value server that takes the place of Redis " REDIS_VERSION ".\n"
                 "Flags override the file; - reads further settings from standard input.\n"
@@ -33,6 +33,7 @@ static const struct {
     {"--version", print_version},
     {"-v", print_version},
     {"--list-settings", reference_print_markdown},
+    {"--list-defaults", reference_print_config},
     {"--list-commands", reference_print_commands},
 };
 
@@ -42,13 +43,15 @@ int main(int argc, char **argv) {
         queries[i].print(stdout);
         return fflush(stdout) == 0 && !ferror(stdout) ? EXIT_SUCCESS : EXIT_FAILURE;
     }
-    const char *config_path;
+    char *config_path;
     LoadError error;
-    if (!load_arguments(argc - 1, argv + 1, &config_path, &error)) {
+    bool loaded = load_arguments(argc - 1, argv + 1, &config_path, &error);
+    server.config_path = config_path;
+    if (!loaded) {
         server_refuse_start("%s", error.text);
         return EXIT_FAILURE;
     }
-    if (!process_begin(config_path)) return EXIT_FAILURE;
+    if (!process_begin()) return EXIT_FAILURE;
     int status = server_run();
     process_end();
     return status;

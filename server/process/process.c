@@ -1,5 +1,6 @@
 #include "server/process/process.h"
 
+#include "conf/load.h"
 #include "server/log.h"
 #include "server/net/worker.h"
 #include "server/process/crash.h"
@@ -13,17 +14,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static const char *pid_path;
+static const char *log_path, *pid_path; /* absolute, so that CONFIG SET dir does not move them */
 static bool owns_pid_file;
-
-/* The server later moves to `dir`. The result is never freed; NULL with errno set. */
-static const char *anchored(const char *path) {
-    if (!*path || *path == '/') return path;
-    char *folder = getcwd(NULL, 0);
-    char *absolute = folder ? setting_printf("%s/%s", folder, path) : NULL;
-    free(folder);
-    return absolute;
-}
 
 /* Else a socket could get the number of standard output, and receive the log. */
 static bool fill_standard_descriptors(void) {
@@ -50,11 +42,10 @@ static void note_inert_settings(void) {
     buffer_free(&names);
 }
 
-bool process_begin(const char *config_path) {
-    const char *log_path = anchored(process_settings.log_file);
-    pid_path = anchored(process_settings.pid_file);
-    server.config_path = config_path ? anchored(config_path) : NULL;
-    if (!log_path || !pid_path || (config_path && !server.config_path))
+bool process_begin(void) {
+    log_path = load_absolute_path(process_settings.log_file);
+    pid_path = load_absolute_path(process_settings.pid_file);
+    if (!log_path || !pid_path)
         return server_refuse_start("cannot find the working folder: %s", strerror(errno));
     log_start(log_path);
     apply_settings();

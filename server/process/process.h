@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-/* After the settings are loaded and before any thread starts. `config_path` may be NULL. Fails
+/* After the settings are loaded and before any thread starts. Fails
  * through server_refuse_start. */
-bool process_begin(const char *config_path);
+bool process_begin(void);
 void process_end(void);

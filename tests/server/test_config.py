@@ -1,0 +1,60 @@
+"""CONFIG GET and SET, and the guard on DEBUG."""
+import pytest
+
+from support import Error, wait_until
+
+SAME_AS_REDIS = [
+    "CONFIG GET timeout", "CONFIG GET TimeOut timeout TIMEO*", "CONFIG GET nothing",
+    "CONFIG GET cluster-slave-no-fail?ver", "CONFIG GET", "CONFIG SET timeout", "CONFIG SET a b",
+    "CONFIG SET timeout 1 maxclients", "CONFIG SET timeout 1 TIMEOUT 2", "CONFIG SET timeout x",
+    "CONFIG SET timeout -1", "CONFIG SET databases 3", "CONFIG SET loglevel loud",
+    "CONFIG SET activedefrag maybe", "CONFIG SET proto-max-bulk-len 1xb", "CONFIG NOTHING",
+    "CONFIG SET timeout 5 maxclients x", "CONFIG GET timeout", "CONFIG SET timeout 5 hz 20",
+    "CONFIG GET timeout", "CONFIG GET hz", "CONFIG SET shutdown-on-sigint NOW",
+    "CONFIG GET shutdown-on-sigint", "CONFIG SET shutdown-on-sigint soon", "CONFIG RESETSTAT",
+    "CONFIG REWRITE", "DEBUG SLEEP 0", "DEBUG PROTOCOL nothing", "DEBUG SET-ACTIVE-EXPIRE 1",
+    *(f"DEBUG PROTOCOL {kind}" for kind in
+      "string integer double bignum null array set map verbatim true false".split()),
+    "SHUTDOWN soon", "SHUTDOWN SAVE NOSAVE", "SHUTDOWN ABORT", "SHUTDOWN ABORT NOW", "TIME 1",
+    "LOLWUT VERSION x", "CLUSTER INFO", "READONLY", "READWRITE", "ASKING", "MODULE LIST",
+]
+
+
+@pytest.mark.parametrize("resp", [2, 3])
+def test_replies_are_those_of_redis(start, resp):
+    ours, redis = (start(redis=kind, enable_debug_command="yes").connect(resp)
+                   for kind in (False, True))
+    for request in SAME_AS_REDIS:
+        got, expected = ours(*request.split()), redis(*request.split())
+        assert (got, type(got)) == (expected, type(expected)), request
+
+
+def test_every_changeable_setting_accepts_its_own_value(start):
+    client = start(enable_protected_configs="yes").connect(3)
+    before = client("CONFIG", "GET", "*")
+    for name, value in before.items():
+        reply = client("CONFIG", "SET", name, value)
+        assert reply == "OK" or "immutable" in reply, name
+    assert client("CONFIG", "GET", "*") == before
+
+
+def test_a_value_with_a_zero_byte_or_a_false_promise_is_refused(client):
+    assert "zero byte" in client("CONFIG", "SET", "timeout", b"1\0")
+    assert "no cluster mode" in client("CONFIG", "SET", "cluster-enabled", "yes")
+    assert client("CONFIG", "GET", "cluster-enabled") == [b"cluster-enabled", b"no"]
+
+
+def test_debug_is_refused_unless_enabled(start, client):
+    for request in [("SLEEP", 0), ("HELP",), ("SEGFAULT",)]:
+        assert client("DEBUG", *request).startswith("ERR DEBUG command not allowed")
+    reply = start(enable_debug_command="local").connect()("DEBUG", "ERROR", "OOPS it broke")
+    assert isinstance(reply, Error) and reply == "OOPS it broke"
+
+
+def test_keys_stay_until_used_while_active_expiry_is_off(start):
+    client = start(enable_debug_command="yes").connect()
+    assert client("DEBUG", "SET-ACTIVE-EXPIRE", 0) == client("SET", "k", 1, "PX", 1) == "OK"
+    wait_until(lambda: client.info("stats")["instantaneous_ops_per_sec"] != "0")  # ticks have run
+    assert client("DBSIZE") == 1
+    client("DEBUG", "SET-ACTIVE-EXPIRE", 1)
+    wait_until(lambda: client("DBSIZE") == 0)
