@@ -77,6 +77,8 @@ typedef struct Hooks {
     /* [alone] After CONFIG SET changed any setting. On false the old values are put back and
      * every feature is called again. */
     bool (*reconfigure)(Worker *worker, SettingError *error);
+    /* [alone] After CONFIG SET has succeeded, for what could not be put back. */
+    void (*reconfigured)(Worker *worker);
     /* [gate] Ten times a second on every worker, except during a stall. */
     void (*tick)(Worker *worker);
     /* [alone] Appends this feature's "name:value\r\n" lines for the lower-case `section`. */

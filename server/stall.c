@@ -1,6 +1,7 @@
 #include "server/stall.h"
 
 #include "server/reply.h"
+#include "server/transaction.h"
 
 static struct {
     unsigned allowed_flag;
@@ -22,6 +23,10 @@ bool stall_is_on(void) {
     return stall.error != NULL;
 }
 
+const char *stall_error_for(unsigned allowed_flag) {
+    return stall.allowed_flag == allowed_flag ? stall.error : NULL;
+}
+
 void stall_serve_clients(Worker *worker) {
     /* The interrupted work keeps its unlogged effects, its time and its view of expiry. */
     Session *session = worker->session;
@@ -41,7 +46,7 @@ void stall_serve_clients(Worker *worker) {
 }
 
 static Verdict admit(Call *call) {
-    if (call->origin == FROM_SCRIPT || (call->command->flags & stall.allowed_flag))
+    if (call->origin == FROM_SCRIPT || (transaction_all_flags(call) & stall.allowed_flag))
         return VERDICT_RUN;
     reply_error_text(call, slice_of(stall.error));
     return VERDICT_REFUSED;

@@ -10,6 +10,8 @@ void stall_begin(unsigned allowed_flag, const char *error);
 void stall_end(void);
 /* [gate] */
 bool stall_is_on(void);
+/* [gate] The error of the stall that is on, if it is one that allows `allowed_flag`; else NULL. */
+const char *stall_error_for(unsigned allowed_flag);
 /* [alone, in a stall] Opens the gate for one turn of the loop. Call it every few milliseconds,
  * never from inside a libevent callback (post mail from there), and give up once
  * server.stopping is set. */
