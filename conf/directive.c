@@ -38,7 +38,8 @@ static const char *nearest_name(const char *typed) {
 static bool refuse_unknown(const char *name, SettingError *error) {
     char typed[NAME_BYTES_MAX] = "";
     size_t len = least(strcspn(name, "="), sizeof typed - 1); /* a password may follow the = */
-    for (size_t i = 0; i < len; i++) typed[i] = (char)(isprint((unsigned char)name[i]) ? name[i] : '?');
+    for (size_t i = 0; i < len; i++)
+        typed[i] = (char)(isprint((unsigned char)name[i]) ? name[i] : '?');
     if (name[len] == '=' && settings_find(typed))
         return setting_refuse(error, "%s: put a space before the value, not '='", typed);
     return setting_refuse(error, "unknown directive '%s'; did you mean '%s'?", typed,

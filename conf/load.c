@@ -115,7 +115,8 @@ static bool load_file(const char *path, const Source *includer, LoadError *error
     FILE *stream = fopen(path, "re");
     if (!stream) return fail_to_read(path, includer, strerror(errno), error);
     Source source = {.name = path, .given = GIVEN_IN_FILE, .includer = includer};
-    if (includer) source.given = includer->given == GIVEN_AS_FLAG ? GIVEN_AS_FLAG : GIVEN_IN_INCLUDE;
+    if (includer)
+        source.given = includer->given == GIVEN_AS_FLAG ? GIVEN_AS_FLAG : GIVEN_IN_INCLUDE;
     const char *obstacle = identify(&source, stream);
     bool loaded = obstacle ? fail_to_read(path, includer, obstacle, error)
                            : load_stream(&source, stream, error);
@@ -146,8 +147,8 @@ static bool apply_flag(Words words, LoadError *error) {
     if (words.count == 1 && !strcasecmp(name, "save")) words.items[words.count++] = "";
     if (words.count != 2 || !takes_separate_words(name)) return apply(&command_line, words, error);
     char *line = setting_printf("%s %s", name, words.items[1]);
-    bool loaded =
-        line ? load_line(&command_line, line, error) : fail_at(&command_line, "out of memory", error);
+    bool loaded = line ? load_line(&command_line, line, error)
+                       : fail_at(&command_line, "out of memory", error);
     free(line);
     return loaded;
 }

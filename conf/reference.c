@@ -41,7 +41,8 @@ void reference_print_flags(FILE *out) {
 }
 
 static void print_cell(FILE *out, const char *text) {
-    for (; *text; text++) (void)fprintf(out, "%s%c", *text == '|' || *text == '*' || *text == '<' ? "\\" : "", *text);
+    for (; *text; text++)
+        (void)fprintf(out, "%s%c", *text == '|' || *text == '*' || *text == '<' ? "\\" : "", *text);
 }
 
 static void print_table_row(FILE *out, const Setting *setting) {

@@ -88,8 +88,8 @@ static void write_setting(Rewrite *rewrite, const Setting *setting) {
 /* A fixed setting can differ from what the file says only if a flag overrode it. */
 static bool is_rewritten(const Setting *setting) {
     if (setting->type->write_lines) return true;
-    return setting->type->format && (!(setting->flags & SETTING_FIXED) ||
-                                     (setting_history(setting)->given & GIVEN_AS_FLAG));
+    return setting->type->format &&
+           (!(setting->flags & SETTING_FIXED) || (setting_history(setting)->given & GIVEN_AS_FLAG));
 }
 
 /* NULL for any other kind of line. */
@@ -144,7 +144,8 @@ static bool replace(const char *path, TextFile old, SettingError *error) {
     FILE *out = fd < 0 ? NULL : fdopen(fd, "w");
     bool renamed = out && copy_permissions(path, fd) && write_all(out, old) && fsync(fd) == 0 &&
                    rename(temporary, path) == 0;
-    bool done = (renamed && sync_folder_of(temporary)) || setting_refuse(error, "%s", strerror(errno));
+    bool done =
+        (renamed && sync_folder_of(temporary)) || setting_refuse(error, "%s", strerror(errno));
     if (fd >= 0) (void)(out ? fclose(out) : close(fd)); /* fsync has reported any fault */
     if (fd >= 0 && !renamed) (void)unlink(temporary);
     free(temporary);

@@ -87,11 +87,11 @@ typedef struct SettingGroup {
 } SettingGroup;
 
 /* Adds an array of rows to the table, at their defaults, before main runs. */
-#define SETTING_GROUP(title, rows) \
-    __attribute__((constructor)) static void add_##rows(void) { \
-        static SettingHistory histories[sizeof(rows) / sizeof((rows)[0])]; \
+#define SETTING_GROUP(title, rows)                                                              \
+    __attribute__((constructor)) static void add_##rows(void) {                                 \
+        static SettingHistory histories[sizeof(rows) / sizeof((rows)[0])];                      \
         static SettingGroup group = {title, rows, sizeof(rows) / sizeof((rows)[0]), histories}; \
-        settings_add_group(&group); \
+        settings_add_group(&group);                                                             \
     }
 
 void settings_add_group(SettingGroup *group);
@@ -105,8 +105,9 @@ const Setting *settings_find(const char *name);
  * is inert or unsupported yields to a real one of the same name, here and in settings_find. */
 const Setting *settings_next(const Setting *after);
 
-#define FOR_EACH_SETTING(setting) \
-    for (const Setting *(setting) = settings_next(NULL); (setting); (setting) = settings_next(setting))
+#define FOR_EACH_SETTING(setting)                                   \
+    for (const Setting *(setting) = settings_next(NULL); (setting); \
+         (setting) = settings_next(setting))
 
 /* For parsers: fills in the error and answers false. */
 bool setting_refuse(SettingError *error, const char *format, ...)

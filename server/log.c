@@ -19,12 +19,14 @@ static const char *started_path;
 static bool uses_syslog;
 
 void log_start(const char *path) {
-    static const int facilities[] = {LOG_USER, LOG_LOCAL0, LOG_LOCAL1, LOG_LOCAL2, LOG_LOCAL3, LOG_LOCAL4, LOG_LOCAL5, LOG_LOCAL6, LOG_LOCAL7};
+    static const int facilities[] = {LOG_USER,   LOG_LOCAL0, LOG_LOCAL1, LOG_LOCAL2, LOG_LOCAL3,
+                                     LOG_LOCAL4, LOG_LOCAL5, LOG_LOCAL6, LOG_LOCAL7};
     started_path = path;
     tzset(); /* localtime_r need not */
     uses_syslog = process_settings.to_syslog;
     if (uses_syslog)
-        openlog(process_settings.syslog_ident, LOG_PID | LOG_NDELAY, facilities[process_settings.syslog_facility]);
+        openlog(process_settings.syslog_ident, LOG_PID | LOG_NDELAY,
+                facilities[process_settings.syslog_facility]);
 }
 
 void log_set_replica(bool replica) {

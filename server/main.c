@@ -20,7 +20,8 @@ static void print_help(FILE *out) {
 }
 
 static void print_version(FILE *out) {
-    (void)fputs("duokv-server " DUOKV_VERSION " (compatible with Redis v=" REDIS_VERSION ")\n", out);
+    (void)fputs("duokv-server " DUOKV_VERSION " (compatible with Redis v=" REDIS_VERSION ")\n",
+                out);
 }
 
 /* Options that print something instead of serving. */

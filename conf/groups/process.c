@@ -10,7 +10,8 @@ ProcessSettings process_settings;
 static const char *const levels[] = {"debug", "verbose", "notice", "warning", NULL};
 static const char *const allowances[] = {"no", "yes", "local", NULL};
 static const char *const supervisors[] = {"no", "systemd", "auto", NULL};
-static const char *const facilities[] = {"user", "local0", "local1", "local2", "local3", "local4", "local5", "local6", "local7", NULL};
+static const char *const facilities[] = {"user",   "local0", "local1", "local2", "local3",
+                                         "local4", "local5", "local6", "local7", NULL};
 
 const char *const process_shutdown_options[] = {"save", "nosave", "now", "force", NULL};
 
@@ -28,11 +29,14 @@ static bool parse_shutdown(const Setting *setting, const char *text, SettingErro
         if (*option)
             bits |= 1U << (option - process_shutdown_options);
         else if (!word_is(text, len, "default"))
-            return setting_refuse(error, "argument(s) must be one of the following: default, save, nosave, now, force");
+            return setting_refuse(
+                error,
+                "argument(s) must be one of the following: default, save, nosave, now, force");
         text += len + strspn(text + len, " ");
     } while (*text);
     if ((bits & SAVE_AND_NOSAVE) == SAVE_AND_NOSAVE)
-        return setting_refuse(error, "shutdown options SAVE and NOSAVE can't be used simultaneously");
+        return setting_refuse(error,
+                              "shutdown options SAVE and NOSAVE can't be used simultaneously");
     *(unsigned *)setting->value = bits;
     return true;
 }

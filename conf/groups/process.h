@@ -16,7 +16,7 @@ typedef struct ProcessSettings {
     bool daemonize;
     char *pid_file;
     int supervision;
-    unsigned on_sigint, on_sigterm; /* bits, in the order of process_shutdown_options */
+    unsigned on_sigint, on_sigterm;        /* bits, in the order of process_shutdown_options */
     int debug_command, protected_settings; /* each an Allowance */
 } ProcessSettings;
 

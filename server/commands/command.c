@@ -24,7 +24,8 @@ static const Command *command_spelt(Slice name) {
     return parent ? command_subcommand(parent, (Slice){bar + 1, name.len - parent_len - 1}) : NULL;
 }
 
-static void describe_all(Call *call, RespAggregate type, void (*describe)(Call *, const Command *)) {
+static void describe_all(Call *call, RespAggregate type,
+                         void (*describe)(Call *, const Command *)) {
     size_t mark = reply_mark(call), count = 0;
     for (unsigned id = 0; id < commands_count(); id++) {
         if (!is_top_level(command_by_id(id))) continue;
@@ -78,8 +79,9 @@ static bool passes_filter(const Command *command, Slice kind, Slice value) {
 
 static void list_command(Call *call) {
     const Slice *argv = call->argv;
-    bool filtered = call->argc == 5 && arg_is(argv[2], "filterby") &&
-                    (arg_is(argv[3], "module") || arg_is(argv[3], "aclcat") || arg_is(argv[3], "pattern"));
+    bool filtered =
+        call->argc == 5 && arg_is(argv[2], "filterby") &&
+        (arg_is(argv[3], "module") || arg_is(argv[3], "aclcat") || arg_is(argv[3], "pattern"));
     if (!filtered && call->argc != 2) {
         reply_syntax_error(call);
         return;
@@ -87,7 +89,8 @@ static void list_command(Call *call) {
     size_t mark = reply_mark(call), count = 0;
     for (unsigned id = 0; id < commands_count(); id++) {
         const Command *command = command_by_id(id);
-        if (!is_visible(command) || (filtered && !passes_filter(command, argv[3], argv[4]))) continue;
+        if (!is_visible(command) || (filtered && !passes_filter(command, argv[3], argv[4])))
+            continue;
         reply_text(call, command->name);
         count++;
     }
@@ -106,7 +109,8 @@ static void list_key(void *context, int index, unsigned key_flags) {
     if (key_flags & KEY_NOT_KEY) return;
     if (listing->with_flags) reply_array(listing->call, 2);
     reply_bulk(listing->call, listing->argv[index]);
-    if (listing->with_flags) describe_key_flags(listing->call, key_flags & ~(unsigned)KEY_INCOMPLETE);
+    if (listing->with_flags)
+        describe_key_flags(listing->call, key_flags & ~(unsigned)KEY_INCOMPLETE);
     listing->count++;
 }
 

@@ -67,7 +67,8 @@ static bool read_assignment(Call *call, Assignment *assignments, int index) {
     const Slice *pair = &call->argv[2 + 2 * index];
     *next = (Assignment){setting_named(pair[0]), pair[0], pair[1], NULL};
     if (!next->setting)
-        return reply_error(call, "ERR Unknown option or number of arguments for CONFIG SET - '%.*s'",
+        return reply_error(call,
+                           "ERR Unknown option or number of arguments for CONFIG SET - '%.*s'",
                            QUOTED(next->name));
     if (next->setting->flags & SETTING_FIXED)
         return reply_set_failed(call, next, "can't set immutable config");

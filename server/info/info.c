@@ -13,7 +13,8 @@ void info_count(Buffer *out, const char *name, uint64_t value) {
 
 void info_text(Buffer *out, const char *name, const char *text) {
     buffer_printf(out, "%s:", name);
-    for (; *text; text++) buffer_append_byte(out, (char)(iscntrl((unsigned char)*text) ? '?' : *text));
+    for (; *text; text++)
+        buffer_append_byte(out, (char)(iscntrl((unsigned char)*text) ? '?' : *text));
     buffer_append_text(out, "\r\n");
 }
 

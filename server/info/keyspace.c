@@ -48,10 +48,10 @@ void section_store(Worker *worker, Buffer *out) {
     info_count(out, "store_false_reads", counters.false_reads);
     write_mean(out, "store_item_reads_per_lookup", counters.hits + counters.false_reads,
                counters.lookups);
-    write_mean(out, "store_table_references_per_key", counters.table_references,
-               counters.searches);
+    write_mean(out, "store_table_references_per_key", counters.table_references, counters.searches);
     info_count(out, "store_converting", tables.unconverted_segments > 0);
     info_count(out, "store_conversion_segments_left", tables.unconverted_segments);
-    double left = tables.segments ? (double)tables.unconverted_segments / (double)tables.segments : 0;
+    double left =
+        tables.segments ? (double)tables.unconverted_segments / (double)tables.segments : 0;
     buffer_printf(out, "store_conversion_perc:%.2f\r\n", 100 * (1 - left));
 }

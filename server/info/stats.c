@@ -43,7 +43,8 @@ static double per_second(int rate) {
         const History *history = server.workers[i]->state[FEATURE_INFO];
         if (!history->taken) continue;
         const Sample *last = &history->ring[(history->taken - 1) % SAMPLES];
-        const Sample *first = &history->ring[history->taken < SAMPLES ? 0 : history->taken % SAMPLES];
+        const Sample *first =
+            &history->ring[history->taken < SAMPLES ? 0 : history->taken % SAMPLES];
         if (last->time_ms > first->time_ms && last->totals[rate] > first->totals[rate])
             sum += (double)(last->totals[rate] - first->totals[rate]) * 1000 /
                    (double)(last->time_ms - first->time_ms);

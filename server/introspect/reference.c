@@ -12,7 +12,8 @@ static void print_name(FILE *out, const Command *command) {
 }
 
 static bool is_listed(const Command *command) {
-    bool refused = command->differs && !strncmp(command->differs, "Is refused", strlen("Is refused"));
+    bool refused =
+        command->differs && !strncmp(command->differs, "Is refused", strlen("Is refused"));
     return command->handler && !refused && !strstr(command->name, "|help");
 }
 
@@ -21,7 +22,8 @@ static const char *group_after(const char *group) {
     const char *next = NULL;
     for (unsigned id = 0; id < commands_count(); id++) {
         const char *candidate = command_by_id(id)->group;
-        if (is_listed(command_by_id(id)) && strcmp(candidate, group) > 0 && (!next || strcmp(candidate, next) < 0))
+        if (is_listed(command_by_id(id)) && strcmp(candidate, group) > 0 &&
+            (!next || strcmp(candidate, next) < 0))
             next = candidate;
     }
     return next;

@@ -43,7 +43,11 @@ static Argument *add_argument(Parser *parser, Argument argument) {
 }
 
 static const char *type_of(Slice name, Slice mark) {
-    static const char *const types[][2] = {{"int", "integer"}, {"float", "double"}, {"time", "unix-time"}, {"pattern", "pattern"}, {"key", "key"}};
+    static const char *const types[][2] = {{"int", "integer"},
+                                           {"float", "double"},
+                                           {"time", "unix-time"},
+                                           {"pattern", "pattern"},
+                                           {"key", "key"}};
     for (size_t i = 0; i < sizeof types / sizeof types[0]; i++)
         if (slice_equal(mark, slice_of(types[i][0]))) return types[i][1];
     return !mark.len && memmem(name.data, name.len, "key", strlen("key")) ? "key" : "string";

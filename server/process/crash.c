@@ -21,7 +21,11 @@ enum { FRAMES_MAX = 64, FAULTS = 5, OBJECTS_MAX = 64 };
 static const struct {
     int number;
     const char *name;
-} faults[FAULTS] = {{SIGSEGV, "SIGSEGV"}, {SIGBUS, "SIGBUS"}, {SIGFPE, "SIGFPE"}, {SIGILL, "SIGILL"}, {SIGABRT, "SIGABRT"}};
+} faults[FAULTS] = {{SIGSEGV, "SIGSEGV"},
+                    {SIGBUS, "SIGBUS"},
+                    {SIGFPE, "SIGFPE"},
+                    {SIGILL, "SIGILL"},
+                    {SIGABRT, "SIGABRT"}};
 
 /* The executable, first, and its libraries. */
 typedef struct LoadedObject {
@@ -142,7 +146,8 @@ static int note_object(struct dl_phdr_info *loaded, size_t size, void *context) 
     *object = (LoadedObject){loaded->dlpi_name, loaded->dlpi_addr, 0};
     for (int i = 0; i < loaded->dlpi_phnum; i++) /* loaded segments come in ascending order */
         if (loaded->dlpi_phdr[i].p_type == PT_LOAD)
-            object->end = object->base + loaded->dlpi_phdr[i].p_vaddr + loaded->dlpi_phdr[i].p_memsz;
+            object->end =
+                object->base + loaded->dlpi_phdr[i].p_vaddr + loaded->dlpi_phdr[i].p_memsz;
     return object_count == OBJECTS_MAX;
 }
 
