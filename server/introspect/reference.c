@@ -11,6 +11,7 @@ static void print_name(FILE *out, const Command *command) {
     (void)fputc('`', out);
 }
 
+/* A command that exists only to be refused says so first in `differs`, and is not "supported". */
 static bool is_listed(const Command *command) {
     bool refused =
         command->differs && !strncmp(command->differs, "Is refused", strlen("Is refused"));

@@ -40,7 +40,8 @@ def test_the_log_survives_rotation_and_clients_cannot_forge_lines(start):
     wait_until(lambda: log.exists() and "Ready to accept" in log.read_text())
     log.rename(server.folder / "duokv.log.1")
     assert server.connect()("DEBUG", "LOG", "one\n1:M two") == "OK"
-    assert re.fullmatch(r"\d+:M \d\d \w+ \d{4} [\d:.]+ # DEBUG LOG: one\?1:M two\n", log.read_text())
+    assert re.fullmatch(r"\d+:M \d\d \w+ \d{4} [\d:.]+ # DEBUG LOG: one\?1:M two\n",
+                        log.read_text())
 
 
 def test_the_log_level_changes_at_run_time(start, tmp_path):
