@@ -66,10 +66,11 @@ static bool read_assignment(Call *call, Assignment *assignments, int index) {
     Assignment *next = &assignments[index];
     const Slice *pair = &call->argv[2 + 2 * index];
     *next = (Assignment){setting_named(pair[0]), pair[0], pair[1], NULL};
-    if (!next->setting)
-        return reply_error(call,
-                           "ERR Unknown option or number of arguments for CONFIG SET - '%.*s'",
-                           QUOTED(next->name));
+    if (!next->setting) {
+        reply_error(call, "ERR Unknown option or number of arguments for CONFIG SET - '%.*s'",
+                    QUOTED(next->name));
+        return false;
+    }
     if (next->setting->flags & SETTING_FIXED)
         return reply_set_failed(call, next, "can't set immutable config");
     if ((next->setting->flags & SETTING_PROTECTED) &&
@@ -126,6 +127,7 @@ static void assign_all(Call *call, Assignment *assignments, int count) {
     int done = 0;
     while (done < count && assign(&assignments[done], &error)) done++;
     if (done == count && reconfigure(call->worker, &error)) {
+        FOR_EACH_FEATURE (feature, reconfigured) feature->hooks.reconfigured(call->worker);
         reply_ok(call);
     } else {
         put_back(assignments, done);

@@ -43,6 +43,12 @@ static void shutdown_command(Call *call) {
         reply_error(call, "ERR No shutdown in progress.");
         return;
     }
+    /* Saving would keep half of what a slow script does. */
+    const char *busy = stall_error_for(CMD_ALLOW_BUSY);
+    if (busy && !(flags & SHUTDOWN_NOSAVE)) {
+        reply_error_text(call, slice_of(busy));
+        return;
+    }
     log_warning("A client asked for a shutdown");
     if (!server_shut_down(call->worker, flags))
         reply_error(call, "ERR Errors trying to SHUTDOWN. Check logs.");
