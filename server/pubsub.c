@@ -100,6 +100,12 @@ size_t pubsub_publish(SubscriptionKind kind, Slice channel, Slice message) {
     return delivery.count;
 }
 
+void pubsub_catch_up(Call *call) {
+    if (call->origin != FROM_CLIENT || !call->client->has_inbox) return;
+    client_collect_inbox(call->client);
+    call->reply_start = reply_mark(call);
+}
+
 bool pubsub_is_idle(void) {
     return !(features_active >> FEATURE_PUBSUB & 1);
 }
@@ -125,23 +131,23 @@ static void retire_if_idle(Client *client) {
     lease_return(FEATURE_PUBSUB);
 }
 
-bool pubsub_subscribe(Client *client, SubscriptionKind kind, Slice text) {
+bool pubsub_subscribe(Client *client, SubscriptionKind kind, Slice name) {
     Member *member = &subscriber_for(client)->of_kind[kind];
-    Key name = store_key(text);
-    bool joined = registry_join(lock_name(kind, name), NO_DATABASE, name, member) != NULL;
-    unlock_name(kind, name);
+    Key key = store_key(name);
+    bool joined = registry_join(lock_name(kind, key), NO_DATABASE, key, member) != NULL;
+    unlock_name(kind, key);
     retire_if_idle(client);
     return joined;
 }
 
-void pubsub_unsubscribe(Client *client, SubscriptionKind kind, Slice text) {
+void pubsub_unsubscribe(Client *client, SubscriptionKind kind, Slice name) {
     Subscriber *subscriber = client->state[FEATURE_PUBSUB];
     if (!subscriber) return;
-    Key name = store_key(text);
-    Registry *registry = lock_name(kind, name);
-    Seat *seat = registry_seat(registry, NO_DATABASE, name, &subscriber->of_kind[kind]);
+    Key key = store_key(name);
+    Registry *registry = lock_name(kind, key);
+    Seat *seat = registry_seat(registry, NO_DATABASE, key, &subscriber->of_kind[kind]);
     if (seat) registry_leave(seat);
-    unlock_name(kind, name);
+    unlock_name(kind, key);
     retire_if_idle(client);
 }
 
@@ -218,9 +224,9 @@ static void info(Worker *worker, const char *section, Buffer *out) {
 
 /* In RESP2 a subscriber could not tell other commands' replies from messages. */
 static Verdict admit(Call *call) {
-    static const char *const allowed[] = {"ping",         "subscribe",  "unsubscribe",
+    static const char *const allowed[] = {"ping",         "subscribe",    "unsubscribe",
                                           "psubscribe",   "punsubscribe", "ssubscribe",
-                                          "sunsubscribe", "quit",       "reset"};
+                                          "sunsubscribe", "quit",         "reset"};
     if (!call->client->state[FEATURE_PUBSUB] || call->resp != 2 || call->origin != FROM_CLIENT)
         return VERDICT_RUN;
     for (size_t i = 0; i < sizeof allowed / sizeof allowed[0]; i++)

@@ -16,6 +16,8 @@ typedef enum SubscriptionKind {
 /* [gate; shards may be locked] `kind` is either kind of channel; patterns match only ordinary
  * ones. Returns the number of deliveries. */
 size_t pubsub_publish(SubscriptionKind kind, Slice channel, Slice message);
+/* Puts the client's waiting messages before what a call replies next, unless it is nested. */
+void pubsub_catch_up(Call *call);
 /* Any thread. True means that nobody subscribes to anything. */
 bool pubsub_is_idle(void);
 

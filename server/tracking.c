@@ -7,9 +7,10 @@
 #include "server/tracking.h"
 
 #include "conf/groups/messaging.h"
-#include "server/blocking.h"
-#include "server/transaction.h"
 #include "protocol/resp.h"
+#include "server/blocking.h"
+#include "server/pubsub.h"
+#include "server/transaction.h"
 #include "store/memory.h"
 
 #include <stdlib.h>
@@ -29,9 +30,7 @@ typedef struct ChangedKey {
 } ChangedKey;
 
 /* What this thread has yet to broadcast: ChangedKeys, and their names end to end. */
-static _Thread_local struct {
-    Buffer keys, names;
-} changed;
+static _Thread_local struct { Buffer keys, names; } changed;
 
 /* Messages. */
 
@@ -120,6 +119,11 @@ static void end_exception(Call *call) {
     const Command *parent = call->command ? call->command->parent : NULL;
     bool is_client_command = parent && strcmp(parent->name, "client") == 0;
     if (!is_client_command && !transaction_of(call->client)) tracker->makes_exception = false;
+}
+
+/* Keys that were evicted to admit the call are invalidated ahead of its reply. */
+static void before_call(Call *call) {
+    if (tracking_of(call->client)) pubsub_catch_up(call);
 }
 
 static void after_call(Call *call) {
@@ -306,5 +310,5 @@ static void info(Worker *worker, const char *section, Buffer *out) {
 
 /* The tick drops what was gathered just as the last tracker left. */
 FEATURE(FEATURE_TRACKING, .tick = broadcast_changes, .info = info, .client_reset = tracking_stop,
-        .refused = end_exception, .database_changed = database_changed, .after_call = after_call,
-        .unlocked = unlocked, .key_changed = key_changed)
+        .refused = end_exception, .database_changed = database_changed, .before_call = before_call,
+        .after_call = after_call, .unlocked = unlocked, .key_changed = key_changed)

@@ -23,6 +23,7 @@ const Transaction *transaction_of(const Client *client);
 
 /* For `admit` hooks, which judge an EXEC by its contents. Both give the command's own flags for
  * any other call. The first adds those of any queued command, and suits flags that forbid, such as
- * CMD_WRITE; the second keeps only what all share, and suits flags that allow, such as CMD_STALE. */
+ * CMD_WRITE; the second keeps only what all share, and suits flags that allow, such as CMD_STALE.
+ */
 unsigned transaction_any_flags(const Call *call);
 unsigned transaction_all_flags(const Call *call);

@@ -109,10 +109,9 @@ static void break_if_affected(void *context, Roster *roster) {
     if (!roster_is_affected(roster, change)) return;
     Session *session = change->worker->session;
     Key key = roster_key(roster);
-    bool concerns_all =
-        change->kind == DATABASE_SWAP
-            ? is_alive(session, change->db, key) || is_alive(session, change->other_db, key)
-            : is_alive(session, roster->db, key);
+    bool concerns_all = change->kind == DATABASE_SWAP ? is_alive(session, change->db, key) ||
+                                                            is_alive(session, change->other_db, key)
+                                                      : is_alive(session, roster->db, key);
     if (concerns_all) break_watches(roster, false);
 }
 

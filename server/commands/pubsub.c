@@ -4,18 +4,6 @@
 #include "server/commands/handler.h"
 #include "server/glob.h"
 
-/* What the call has written so far was pushes, which CLIENT REPLY OFF does not drop. */
-static void keep_pushes(Call *call) {
-    if (call->origin == FROM_CLIENT) call->reply_start = reply_mark(call);
-}
-
-/* Puts waiting messages before what the call writes next; never inside another call's reply. */
-static void catch_up(Call *call) {
-    if (call->origin != FROM_CLIENT || !call->client->has_inbox) return;
-    client_collect_inbox(call->client);
-    keep_pushes(call);
-}
-
 /* `name` may be NULL. */
 static void confirm(Call *call, SubscriptionKind kind, const Slice *name) {
     const Client *client = call->client;
@@ -29,7 +17,8 @@ static void confirm(Call *call, SubscriptionKind kind, const Slice *name) {
                           ? pubsub_count(client, kind)
                           : pubsub_count(client, SUBSCRIPTION_CHANNEL) +
                                 pubsub_count(client, SUBSCRIPTION_PATTERN));
-    keep_pushes(call);
+    /* A push is no reply, so CLIENT REPLY OFF must not drop it. */
+    if (call->origin == FROM_CLIENT) call->reply_start = reply_mark(call);
 }
 
 static void subscribe(Call *call, SubscriptionKind kind) {
@@ -43,7 +32,7 @@ static void subscribe(Call *call, SubscriptionKind kind) {
 
 static void unsubscribe_from(Call *call, SubscriptionKind kind, Slice name) {
     pubsub_unsubscribe(call->client, kind, name);
-    catch_up(call);
+    pubsub_catch_up(call);
     confirm(call, kind, &name);
 }
 
@@ -69,7 +58,7 @@ static void unsubscribe(Call *call, SubscriptionKind kind) {
 static void publish(Call *call, SubscriptionKind kind) {
     size_t deliveries = pubsub_publish(kind, call->argv[1], call->argv[2]);
     call->changed = !server_is_replica() || call->client->replays;
-    catch_up(call);
+    pubsub_catch_up(call);
     reply_count(call, deliveries);
 }
 

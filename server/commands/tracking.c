@@ -68,7 +68,7 @@ static bool check_options(Call *call, const Request *request) {
     if (old->broadcast != new->broadcast) return cannot_switch(call, "BCAST mode on/off");
     if (new->broadcast && (new->opt_in || new->opt_out))
         return reply_error(call, "ERR OPTIN and OPTOUT are not compatible with BCAST");
-    if (new->opt_in && new->opt_out)
+    if (new->opt_in &&new->opt_out)
         return reply_error(call, "ERR You can't specify both OPTIN mode and OPTOUT mode");
     if ((new->opt_in && old->opt_out) || (new->opt_out && old->opt_in))
         return cannot_switch(call, "OPTIN/OPTOUT mode");
