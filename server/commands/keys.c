@@ -29,9 +29,16 @@ static void type_command(Call *call) {
     reply_status(call, item_type_name(item ? item->type : TYPE_ANY));
 }
 
+/* To subscribers, a key that is replaced whole is a new one; the store reports only absent ones. */
+static void report_replacement(const Entry *entry) {
+    entry->session->on_added(entry->session, entry->db, entry->key.name);
+}
+
 static bool move_value(Call *call, Entry *to, Entry *from, const char *from_event,
                        const char *to_event) {
+    bool replaces = to->item;
     if (!entry_move(to, from)) return reply_out_of_memory(call);
+    if (replaces) report_replacement(to);
     call_changed_in(call, from->db, from->key.name, EVENT_GENERIC, from_event);
     call_changed_in(call, to->db, to->key.name, EVENT_GENERIC, to_event);
     return true;
@@ -87,6 +94,14 @@ static bool read_copy_options(Call *call, int *db, bool *replaces) {
     return true;
 }
 
+static bool copy_value(Call *call, Entry *to, const Item *source) {
+    bool replaces = to->item;
+    if (!entry_copy(to, source)) return reply_out_of_memory(call);
+    if (replaces) report_replacement(to);
+    call_changed_in(call, to->db, to->key.name, EVENT_GENERIC, "copy_to");
+    return true;
+}
+
 static void copy_command(Call *call) {
     Slice destination = call->argv[2];
     int db = call->db;
@@ -95,14 +110,8 @@ static void copy_command(Call *call) {
     const Item *source = call_find(call, call->argv[1]);
     Entry to;
     if (source) entry_open(&to, call->session, db, store_key(destination));
-    if (!source || (to.item && !replaces)) {
-        reply_integer(call, 0);
-    } else if (entry_copy(&to, source)) {
-        call_changed_in(call, db, destination, EVENT_GENERIC, "copy_to");
-        reply_integer(call, 1);
-    } else {
-        reply_out_of_memory(call);
-    }
+    bool copies = source && (replaces || !to.item);
+    if (!copies || copy_value(call, &to, source)) reply_integer(call, copies);
 }
 
 #define SUMS_OVER_SHARDS "request_policy:multi_shard response_policy:agg_sum"

@@ -1,5 +1,6 @@
 /* OBJECT: how a key is stored and used. Encodings go by Redis's names, which tools expect. */
 #include "server/commands/handler.h"
+#include "server/net/worker.h"
 #include "store/access.h"
 #include "store/types/hash.h"
 #include "store/types/list.h"
@@ -25,9 +26,11 @@ static const char *encoding_of(const Item *item) {
     }
 }
 
-/* NULL after replying that the key is absent. */
+/* NULL after replying that the key is absent. Unlike call_find, it sends no "keymiss". */
 static const Item *find_object(Call *call) {
-    const Item *item = call_find(call, call->argv[2]);
+    const Item *item = store_read(call->session, call->db, call_key(call, call->argv[2]));
+    call->worker->stats.key_hits += item != NULL;
+    call->worker->stats.key_misses += item == NULL;
     if (!item) reply_null(call);
     return item;
 }

@@ -100,7 +100,11 @@ static void set_with_options(Call *call, Slice value, const SetOptions *options)
     }
     if (options->expiry == KEEPTTL) expiry_ms = entry_expiry(&entry);
     if (!store_string(call, &entry, value, expiry_ms)) return;
-    if (takes_time(options->expiry)) report_expiring_set(call, key, value, expiry_ms);
+    if (takes_time(options->expiry))
+        report_expiring_set(call, key, value, expiry_ms);
+    else if (options->returns_old) /* a replay has no use for the old value */
+        call_effect(call, options->expiry == KEEPTTL ? 4 : 3,
+                    (Slice[]){SLICE("SET"), key, value, SLICE("KEEPTTL")});
     if (!options->returns_old) reply_ok(call);
 }
 
@@ -175,7 +179,9 @@ static void getdel_command(Call *call) {
     if (call->failed) return;
     Entry entry;
     call_open(call, call->argv[1], &entry);
-    if (entry.item) call_delete(call, &entry);
+    if (!entry.item) return;
+    call_delete(call, &entry);
+    CALL_EFFECT(call, SLICE("DEL"), call->argv[1]);
 }
 
 static void change_expiry(Call *call, int64_t expiry_ms) {
