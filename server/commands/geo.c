@@ -27,11 +27,7 @@ bool geo_read_unit(Call *call, Slice arg, double *unit_m) {
 
 static void reply_degrees(Call *call, double degrees) {
     char text[LONG_DOUBLE_TEXT_MAX];
-    Slice digits = number_format_long_double(text, degrees);
-    if (call->resp == 3)
-        resp_line(call->out, ',', digits);
-    else
-        reply_bulk(call, digits);
+    reply_double_text(call, number_format_long_double(text, degrees));
 }
 
 void geo_reply_point(Call *call, GeoPoint point) {
@@ -70,7 +66,7 @@ static int first_place(const Call *call) {
 /* Rewrites the call as a ZADD in `argv`, with the scores' digits in `text`, and runs that. */
 static void add_places(Call *call, int first, Slice *argv, char *text) {
     memcpy(argv, call->argv, (size_t)first * sizeof(Slice));
-    argv[0] = SLICE("ZADD");
+    argv[0] = SLICE("zadd");
     int argc = first;
     for (int i = first; i < call->argc; i += 3, text += NUMBER_TEXT_MAX) {
         GeoPoint point;

@@ -292,7 +292,7 @@ static void radius_keys(int argc, const Slice *argv, KeyVisitor *visit, void *co
     "<FROMMEMBER member|FROMLONLAT longitude:float latitude:float> <BYRADIUS radius:float " \
     GEO_UNIT_SYNTAX "|BYBOX width:float height:float " GEO_UNIT_SYNTAX "> " ORDER_SYNTAX
 #define ORDER_DIFFERS \
-    "Unsorted places come in order of score, so their order, and which ones ANY picks, may differ."
+    "Without ASC or DESC the order of places, and which of them ANY picks, may differ."
 
 static Command commands[] = {
     {"georadius", georadius_command, -6, CMD_WRITE | CMD_DENYOOM, ACL_GEO, RADIUS_KEYS(6),

@@ -100,6 +100,7 @@ static void add_members(Call *call, Addition *add) {
         done += 2;
     if (add->added || add->updated) {
         call_changed(call, add->argv[1], EVENT_ZSET, add->increments ? "zincr" : "zadd");
+        /* A request that failed midway is logged only as far as it got. */
         if (done < add->argc || add->argv != call->argv) call_effect(call, done, add->argv);
     }
     if (done < add->argc) return;
@@ -217,11 +218,21 @@ static bool scan_pair(void *scan, ScoredMember pair) {
     return true;
 }
 
+/* Redis's ZSCAN spells out the whole scores of a small set, where elsewhere it uses an exponent. */
+static bool scan_packed_pair(void *scan, ScoredMember pair) {
+    if (!zset_score_is_whole(pair.score)) return scan_pair(scan, pair);
+    char text[NUMBER_TEXT_MAX];
+    if (scan_add(scan, pair.member))
+        scan_add_value(scan, number_format_integer(text, (int64_t)pair.score));
+    return true;
+}
+
 static void zscan_command(Call *call) {
     Scan scan;
     const Item *item = scan_begin_key(&scan, call, TYPE_ZSET);
-    if (item)
-        scan_finish(&scan, zset_scan(item, (uint32_t)scan.cursor, scan.count, scan_pair, &scan));
+    if (!item) return;
+    ZsetVisitor *visit = item->boxed ? scan_pair : scan_packed_pair;
+    scan_finish(&scan, zset_scan(item, (uint32_t)scan.cursor, scan.count, visit, &scan));
 }
 
 /* clang-format off */

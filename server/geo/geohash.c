@@ -155,6 +155,15 @@ static size_t join_runs(ScoreRun *runs, size_t count) {
     return joined;
 }
 
+static void bring_to_front(ScoreRun *runs, size_t count, uint64_t score) {
+    for (size_t i = 1; i < count; i++) {
+        ScoreRun run = runs[i];
+        if (score < run.first || score >= run.end) continue;
+        runs[i] = runs[0];
+        runs[0] = run;
+    }
+}
+
 size_t geo_cover(const GeoShape *shape, ScoreRun runs[static GEO_COVER_MAX]) {
     _Static_assert(2 * SQUARES_MAX <= GEO_COVER_MAX, "a square on the date line comes twice");
     Bounds bounds = bounds_of(shape);
@@ -172,5 +181,7 @@ size_t geo_cover(const GeoShape *shape, ScoreRun runs[static GEO_COVER_MAX]) {
             if (wrapped == 0) add_square(runs, &count, columns, row, scale);
         }
     }
-    return join_runs(runs, count);
+    count = join_runs(runs, count);
+    bring_to_front(runs, count, geo_score(shape->centre));
+    return count;
 }

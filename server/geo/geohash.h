@@ -43,5 +43,6 @@ typedef struct ScoreRun {
 } ScoreRun;
 
 enum { GEO_COVER_MAX = 32 };
-/* Finds rising, disjoint runs that hold every place in the shape, and returns how many. */
+/* Finds disjoint runs that hold every place in the shape, and returns how many. The centre's comes
+ * first, so that a search that stops early has looked nearby. */
 size_t geo_cover(const GeoShape *shape, ScoreRun runs[static GEO_COVER_MAX]);

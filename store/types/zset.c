@@ -1,7 +1,8 @@
 /* Each operation has a packed half, here, and a boxed half, mostly in zset_box.c.
  *
- * In a pack a whole score is an integer of as few bytes as it needs, and any other is the 8 bytes
- * of its double, so none is ever parsed. As in Redis, a pack drops the sign of -0. */
+ * In a pack a whole score is an integer of as few bytes as it needs. Any other is the bytes of its
+ * double, less the low ones that are zero, so none is ever parsed. As in Redis, a pack drops the
+ * sign of -0. */
 #include "store/types/zset.h"
 
 #include "store/types/limits.h"
@@ -15,15 +16,20 @@ static ZsetBox *box_of(const Item *item) {
 
 /* The result may borrow the score's bytes. */
 static PackValue pack_score(const double *score) {
-    bool whole = *score > -0x1p62 && *score < 0x1p62 && *score == (double)(int64_t)*score;
-    return whole ? pack_integer((int64_t)*score)
-                 : pack_string((Slice){(const char *)score, sizeof *score});
+    if (zset_score_is_whole(*score)) return pack_integer((int64_t)*score);
+    Slice bytes = {(const char *)score, sizeof *score};
+    while (!bytes.data[0]) bytes = (Slice){bytes.data + 1, bytes.len - 1};
+    return pack_string(bytes);
 }
 
 static inline double unpack_score(const PackValue *value) {
     if (pack_is_integer(value)) return (double)value->integer;
-    double score;
-    memcpy(&score, value->string.data, sizeof score);
+    double score = 0;
+    Slice bytes = value->string;
+    if (bytes.len == sizeof score)
+        memcpy(&score, bytes.data, sizeof score); /* a single load */
+    else
+        memcpy((char *)&score + sizeof score - bytes.len, bytes.data, bytes.len);
     return score;
 }
 

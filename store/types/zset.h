@@ -12,6 +12,11 @@
 #include "store/types/map.h"
 #include "store/types/zset_box.h"
 
+/* Whether a pack keeps the score as an integer. */
+static inline bool zset_score_is_whole(double score) {
+    return score >= -0x1p62 && score <= 0x1p62 && score == (double)(int64_t)score;
+}
+
 size_t zset_length(const Item *item);
 /* "listpack" or "skiplist", the names that Redis's clients know. */
 const char *zset_encoding(const Item *item);
