@@ -1,5 +1,6 @@
 #include "server/client_traits.h"
 
+#include "server/reply.h"
 #include "store/memory.h"
 
 const ClientTraits *client_traits(const Client *client) {
@@ -13,6 +14,28 @@ ClientTraits *client_traits_to_change(Client *client) {
     return client->state[FEATURE_CONNECTION];
 }
 
+bool client_set_label(Call *call, char **label, Slice text, const char *what) {
+    for (size_t i = 0; i < text.len; i++)
+        if (text.data[i] < '!' || text.data[i] > '~')
+            return reply_error(
+                call, "ERR %s cannot contain spaces, newlines or special characters.", what);
+    char *copy = NULL;
+    if (text.len) {
+        copy = memory_try_alloc(text.len + 1);
+        if (!copy) return reply_out_of_memory(call);
+        memcpy(copy, text.data, text.len);
+        copy[text.len] = '\0';
+    }
+    memory_free(*label);
+    *label = copy;
+    return true;
+}
+
+static void client_reset(Client *client) {
+    ClientTraits *traits = client->state[FEATURE_CONNECTION];
+    if (traits) traits->is_exempt_from_eviction = false;
+}
+
 static void client_closed(Client *client) {
     ClientTraits *traits = client->state[FEATURE_CONNECTION];
     if (!traits) return;
@@ -22,4 +45,4 @@ static void client_closed(Client *client) {
     client->state[FEATURE_CONNECTION] = NULL;
 }
 
-FEATURE(FEATURE_CONNECTION, .client_closed = client_closed)
+FEATURE(FEATURE_CONNECTION, .client_reset = client_reset, .client_closed = client_closed)

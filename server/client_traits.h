@@ -12,3 +12,7 @@ typedef struct ClientTraits {
 /* Never NULL; takes no memory for a client that has said nothing. */
 const ClientTraits *client_traits(const Client *client);
 ClientTraits *client_traits_to_change(Client *client);
+
+/* Stores a name that CLIENT LIST can show; an empty one is stored as NULL. Answers false after
+ * replying with an error about `what`. */
+bool client_set_label(Call *call, char **label, Slice text, const char *what);

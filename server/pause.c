@@ -3,6 +3,8 @@
 #include "server/pause.h"
 
 #include "server/dispatch.h"
+#include "server/script/script.h"
+#include "server/transaction.h"
 #include "store/memory.h"
 
 typedef struct Held {
@@ -81,12 +83,16 @@ size_t pause_held_clients(void) {
     return held_count;
 }
 
+static bool may_write(const Call *call) {
+    unsigned queued_flags = transaction_any_flags(call) & ~call->command->flags;
+    return (script_effective_flags(call) | queued_flags) & (CMD_WRITE | CMD_MAY_REPLICATE);
+}
+
 static Verdict admit(Call *call) {
     Client *client = call->client;
     if (call->origin != FROM_CLIENT || client->class == CLASS_REPLICA || client->fd < 0)
         return VERDICT_RUN;
-    if (strictest == PAUSE_WRITES && !(call->command->flags & (CMD_WRITE | CMD_MAY_REPLICATE)))
-        return VERDICT_RUN;
+    if (strictest == PAUSE_WRITES && !may_write(call)) return VERDICT_RUN;
     join_line(client);
     return VERDICT_POSTPONED;
 }

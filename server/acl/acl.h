@@ -1,17 +1,21 @@
 /* Access control, as the rest of the server sees it. All [gate].
  *
  * Requests are checked by the feature's `admit` hook, nested ones too; these functions are for
- * commands that reach further than their arguments say. An internal client has no user and may do
- * anything. */
+ * commands that reach further than their arguments say. An internal client or an outgoing link has
+ * no user and may do anything. */
 #pragma once
 
 #include "server/net/client.h"
 
 /* Borrowed until the gate is left. */
 const char *acl_user_name(const Client *client);
-/* Gives an internal client the rights of `caller`, or with NULL its own again. Undo it before
- * the call of `caller` ends. */
-void acl_act_for(Client *stand_in, const Client *caller);
+
+/* Makes a newly accepted client the default user, or turns it away if protected-mode says so. */
+void acl_greet(Client *client);
+/* On its worker. A client that was waiting for AUTH is let in once none is needed. */
+bool acl_is_logged_in(Client *client);
+/* Answers false after replying WRONGPASS, and the client stays who it was. */
+bool acl_log_in(Call *call, Slice name, Slice password);
 
 /* For a request whose arity is right. Logs nothing. */
 bool acl_may_run(const Client *client, const Command *command, int argc, const Slice *argv);

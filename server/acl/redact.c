@@ -6,17 +6,17 @@ static void hide(int argc, Slice *argv, int first, int count) {
     for (int i = first; i < argc && i - first < count; i++) argv[i] = SLICE("(redacted)");
 }
 
-/* Hides the `count` arguments after each `option`. */
+/* Hides the `count` arguments after each `option`. Backwards, so that a value spelt like the option
+ * cannot hide the real one. */
 static void hide_option(int argc, Slice *argv, int first, const char *option, int count) {
-    for (int i = first; i < argc; i++)
+    for (int i = argc - 1; i >= first; i--)
         if (arg_is(argv[i], option)) hide(argc, argv, i + 1, count);
 }
 
 static bool names_secret_setting(Slice name) {
-    for (const SettingGroup *group = settings_groups(); group; group = group->next)
-        for (const Setting *row = group->rows; row < group->rows + group->count; row++)
-            if (arg_is(name, row->name) || (row->alias && arg_is(name, row->alias)))
-                return row->flags & SETTING_SECRET;
+    FOR_EACH_SETTING (setting)
+        if (arg_is(name, setting->name) || (setting->alias && arg_is(name, setting->alias)))
+            return setting->flags & SETTING_SECRET;
     return false;
 }
 

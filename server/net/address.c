@@ -32,6 +32,7 @@ void address_describe_client(Client *client) {
 }
 
 bool address_is_local(const Client *client) {
-    return client->on_unix_socket || !strncmp(client->address, "127.", 4) ||
-           !strncmp(client->address, "[::1]", 5);
+    return client->on_unix_socket ||
+           !strncmp(client->address, "127.0.0.1:", strlen("127.0.0.1:")) ||
+           !strncmp(client->address, "[::1]:", strlen("[::1]:"));
 }
