@@ -30,6 +30,6 @@ typedef struct NetworkSettings {
     ClientLimits limits;
 } NetworkSettings;
 
-enum { WORKERS_MAX = 256 };
+enum { WORKERS_MAX = 256, BIND_ADDRESSES_MAX = 16 };
 
 extern NetworkSettings network_settings;

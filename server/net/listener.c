@@ -1,175 +1,249 @@
+/* The sockets sit in an epoll set of their own, and libevent watches only that. So whichever worker
+ * runs CONFIG SET can open and close them, though an event belongs to the first worker's thread. */
 #include "server/net/listener.h"
 
+#include "conf/groups/tls.h"
 #include "server/log.h"
-#include "server/net/connection.h"
-#include "store/memory.h"
+#include "server/net/arrival.h"
+#include "server/net/client.h"
+#include "server/net/endpoint.h"
 
 #include <errno.h>
-#include <netdb.h>
-#include <netinet/tcp.h>
-#include <stdio.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
 #include <sys/resource.h>
-#include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
-enum { LISTENERS_MAX = 34, ACCEPTS_PER_TURN = 256, DESCRIPTORS_SET_ASIDE = 32 };
+enum {
+    /* The old and the new ones, while they change. */
+    LISTENERS_MAX = 2 * ENDPOINTS_MAX,
+    ACCEPTS_PER_TURN = 256,
+    /* For files, listeners and outgoing links, and for each worker's event loop. */
+    DESCRIPTORS_SET_ASIDE = 32,
+    DESCRIPTORS_PER_WORKER = 4,
+};
 
-static struct event *listeners[LISTENERS_MAX];
-static unsigned listener_count;
-static bool owns_unix_socket;
-
-typedef struct Arrival {
-    Mail mail;
+typedef struct Listener {
+    Endpoint endpoint;
     int fd;
-} Arrival;
+    bool is_wanted;
+} Listener;
 
-static bool set_option(int fd, int level, int name, int value) {
-    return setsockopt(fd, level, name, &value, sizeof value) == 0;
+/* Changed alone. */
+static Listener listeners[LISTENERS_MAX];
+static unsigned listener_count;
+static char *settings_in_force; /* NULL after a change that failed half way */
+static int64_t max_clients_in_force;
+static int poll_fd = -1;
+
+/* The first worker's. */
+static struct event *accept_event;
+static int spare_fd = -1; /* given up for a moment, to turn a client away when none is left */
+static bool is_resting;
+
+static void keep_spare(void) {
+    if (spare_fd < 0) spare_fd = fcntl(poll_fd, F_DUPFD_CLOEXEC, 0);
 }
 
-static bool tune_tcp(int fd) {
-    enum { PROBES = 3, IDLE_SECONDS_MAX = 32767 };
-    int64_t seconds = network_settings.keepalive_seconds;
-    int idle = seconds < IDLE_SECONDS_MAX ? (int)seconds : IDLE_SECONDS_MAX;
-    return set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1) &&
-           (!idle || (set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1) &&
-                      set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, idle) &&
-                      set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, idle / PROBES + 1) &&
-                      set_option(fd, IPPROTO_TCP, TCP_KEEPCNT, PROBES)));
+static int accept_one(const Listener *listener) {
+    return accept4(listener->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
 }
 
-static void welcome(Worker *worker, Mail *mail) {
-    Client *client = client_create(worker, ((Arrival *)mail)->fd);
-    memory_free(mail);
-    worker->stats.connections++;
-    connection_open(client);
-    if (!client->on_unix_socket && !tune_tcp(client->fd))
-        log_verbose("Cannot set the options of a socket: %s", strerror(errno));
-}
-
-static void turn_away(Worker *worker, int fd) {
-    static const char error[] = "-ERR max number of clients reached\r\n";
-    (void)send(fd, error, sizeof error - 1, MSG_NOSIGNAL); /* a courtesy: it is closed anyway */
-    (void)close(fd);
-    worker->stats.refused_connections++;
-}
-
-static void hand_over(int fd) {
-    Worker *idlest = server.workers[0];
-    for (unsigned i = 1; i < server.worker_count; i++)
-        if (server.workers[i]->client_count < idlest->client_count) idlest = server.workers[i];
-    idlest->client_count++;
-    Arrival *arrival = memory_alloc(sizeof *arrival);
-    *arrival = (Arrival){{.deliver = welcome}, fd};
-    worker_post(idlest, &arrival->mail);
-}
-
-static void on_connection(evutil_socket_t listener, short events, void *context) {
-    (void)events;
-    Worker *worker = context;
-    worker_enter(worker);
-    for (int accepted = 0; accepted < ACCEPTS_PER_TURN; accepted++) {
-        int fd = accept4(listener, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-        if (fd < 0) break;
-        if (clients_count() >= (size_t)network_settings.max_clients)
-            turn_away(worker, fd);
-        else
-            hand_over(fd);
-    }
-    worker_leave(worker);
-}
-
-/* False with errno set. */
-static bool listen_at(Worker *worker, const struct sockaddr *address, socklen_t len) {
-    errno = E2BIG;
-    if (listener_count == LISTENERS_MAX) return false;
-    int family = address->sa_family;
-    int fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (fd < 0) return false;
-    struct event *event = NULL;
-    if (set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1) &&
-        (family != AF_INET6 || set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1)) &&
-        bind(fd, address, len) == 0 && listen(fd, (int)network_settings.backlog) == 0 &&
-        (event = event_new(worker->base, fd, EV_READ | EV_PERSIST, on_connection, worker)) &&
-        event_add(event, NULL) == 0) {
-        listeners[listener_count++] = event;
-        return true;
-    }
-    int reason = errno;
-    if (event) event_free(event);
-    (void)close(fd);
+/* False, with errno set, if no connection was taken. */
+static bool refuse_with_spare(Worker *worker, const Listener *listener) {
+    if (spare_fd < 0) return false;
+    (void)close(spare_fd);
+    spare_fd = -1;
+    int fd = accept_one(listener), reason = errno;
+    if (fd >= 0)
+        arrival_refuse(worker, fd,
+                       "-ERR max number of clients reached: the server is out of file "
+                       "descriptors\r\n");
+    keep_spare();
     errno = reason;
-    return false;
+    return fd >= 0;
 }
 
-static bool listen_on_host(Worker *worker, const char *host) {
-    bool optional = host[0] == '-';
-    host += optional;
-    if (!strcmp(host, "*")) host = "0.0.0.0";
-    if (!strcmp(host, "::*")) host = "::";
-    char port[8];
-    (void)snprintf(port, sizeof port, "%u", (uint16_t)network_settings.port);
-    struct addrinfo *found,
-        hints = {.ai_family = strchr(host, ':') ? AF_INET6 : AF_INET, .ai_socktype = SOCK_STREAM};
-    int failure = getaddrinfo(host, port, &hints, &found);
-    if (failure)
-        return optional || server_refuse_start("cannot bind %s: %s", host, gai_strerror(failure));
-    bool listening = listen_at(worker, found->ai_addr, found->ai_addrlen);
-    int reason = errno;
-    freeaddrinfo(found);
-    if (listening) log_notice("Listening on %s port %s", host, port);
-    return listening || (optional && reason != EADDRINUSE) ||
-           server_refuse_start("cannot listen on %s port %s: %s", host, port, strerror(reason));
-}
-
-static bool listen_on_tcp(Worker *worker) {
-    char host[NI_MAXHOST];
-    int used;
-    for (const char *rest = network_settings.bind; sscanf(rest, "%1024s%n", host, &used) == 1;
-         rest += used)
-        if (!listen_on_host(worker, host)) return false;
+/* Likewise. */
+static bool take_connection(Worker *worker, const Listener *listener) {
+    int fd = accept_one(listener);
+    if (fd < 0) return (errno == EMFILE || errno == ENFILE) && refuse_with_spare(worker, listener);
+    if (clients_count() >= (size_t)network_settings.max_clients)
+        arrival_refuse(worker, fd, "-ERR max number of clients reached\r\n");
+    else
+        arrival_admit(fd, listener->endpoint.uses_tls);
     return true;
 }
 
-static bool listen_on_unix_socket(Worker *worker) {
-    const char *path = network_settings.unix_socket;
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    if (strlen(path) >= sizeof address.sun_path)
-        return server_refuse_start("the unixsocket path is too long: %s", path);
-    memcpy(address.sun_path, path, strlen(path));
-    struct stat status;
-    if (lstat(path, &status) == 0 && S_ISSOCK(status.st_mode))
-        (void)unlink(path); /* or bind says */
-    mode_t mode = (mode_t)network_settings.unix_socket_mode;
-    owns_unix_socket = listen_at(worker, (struct sockaddr *)&address, sizeof address);
-    if (owns_unix_socket && (!mode || chmod(path, mode) == 0)) return true;
-    return server_refuse_start("cannot listen on %s: %s", path, strerror(errno));
+static void take_connections(Worker *worker, const Listener *listener) {
+    for (int taken = 0; taken < ACCEPTS_PER_TURN; taken++) {
+        if (take_connection(worker, listener) || errno == ECONNABORTED) continue;
+        if (errno == EAGAIN || errno == EINTR) return;
+        /* The connection is still waiting, so trying again before the next tick would spin. */
+        log_verbose("Cannot accept a connection: %s", strerror(errno));
+        is_resting = event_del(accept_event) == 0;
+        return;
+    }
 }
 
-static void raise_descriptor_limit(void) {
+static void on_connection(evutil_socket_t fd, short events, void *context) {
+    (void)events;
+    Worker *worker = context;
+    struct epoll_event ready[LISTENERS_MAX];
+    worker_enter(worker);
+    for (int count = epoll_wait(fd, ready, LISTENERS_MAX, 0); count > 0; count--)
+        for (unsigned i = 0; i < listener_count; i++)
+            if (listeners[i].fd == ready[count - 1].data.fd)
+                take_connections(worker, &listeners[i]);
+    worker_leave(worker);
+}
+
+static void tick(Worker *worker) {
+    if (worker->index != 0 || !accept_event) return;
+    keep_spare();
+    if (is_resting) is_resting = event_add(accept_event, NULL) != 0;
+}
+
+/* Those on this port, or with 0 all of them. */
+static void close_unwanted(uint16_t port) {
+    for (unsigned i = listener_count; i-- > 0;) {
+        Listener *listener = &listeners[i];
+        if (listener->is_wanted || (port && listener->endpoint.port != port)) continue;
+        /* It fails only if the socket is not in the set. */
+        (void)epoll_ctl(poll_fd, EPOLL_CTL_DEL, listener->fd, NULL);
+        endpoint_close(&listener->endpoint, listener->fd);
+        *listener = listeners[--listener_count];
+    }
+}
+
+static bool open_listener(const Endpoint *endpoint, SettingError *error) {
+    if (endpoint->port) close_unwanted(endpoint->port);
+    errno = E2BIG;
+    int fd = listener_count < LISTENERS_MAX ? endpoint_listen(endpoint) : -1;
+    if (fd >= 0 && epoll_ctl(poll_fd, EPOLL_CTL_ADD, fd,
+                             &(struct epoll_event){.events = EPOLLIN, .data.fd = fd}) == 0) {
+        listeners[listener_count++] = (Listener){*endpoint, fd, true};
+        log_notice("Listening on %s%s", endpoint->name, endpoint->uses_tls ? " for TLS" : "");
+        return true;
+    }
+    int reason = errno;
+    if (fd >= 0) endpoint_close(endpoint, fd);
+    return (endpoint->is_optional && reason != EADDRINUSE) ||
+           setting_refuse(error, "cannot listen on %s: %s", endpoint->name, strerror(reason));
+}
+
+static bool keep_listener(const Endpoint *endpoint) {
+    for (Listener *listener = listeners; listener < listeners + listener_count; listener++) {
+        if (listener->is_wanted || !endpoint_has_same_address(&listener->endpoint, endpoint))
+            continue;
+        *listener = (Listener){*endpoint, listener->fd, true};
+        return true;
+    }
+    return false;
+}
+
+static void want_none(void) {
+    for (unsigned i = 0; i < listener_count; i++) listeners[i].is_wanted = false;
+}
+
+/* A socket that stays is not touched, and one that goes is closed as late as possible, so that a
+ * change that fails seldom costs a waiting connection. */
+static bool move_listeners(SettingError *error) {
+    Endpoints wanted;
+    bool is_open[ENDPOINTS_MAX];
+    if (!endpoints_from_settings(&wanted, error)) return false;
+    want_none();
+    for (unsigned i = 0; i < wanted.count; i++) is_open[i] = keep_listener(&wanted.items[i]);
+    for (unsigned i = 0; i < wanted.count; i++)
+        if (!is_open[i] && !open_listener(&wanted.items[i], error)) return false;
+    close_unwanted(0);
+    return true;
+}
+
+static bool follow_settings(SettingError *error) {
+    char *settings = setting_printf("%" PRId64 " %" PRId64 " %s", network_settings.port,
+                                    tls_settings.port, network_settings.bind);
+    bool followed = (settings && settings_in_force && !strcmp(settings, settings_in_force)) ||
+                    move_listeners(error);
+    free(settings_in_force);
+    settings_in_force = followed ? settings : NULL;
+    if (!followed) free(settings);
+    return followed;
+}
+
+/* Raises the limit on descriptors as far as it goes, and says how many clients it leaves room for.
+ */
+static int64_t clients_that_fit(void) {
     struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
-    limit.rlim_cur = limit.rlim_max;
-    if (setrlimit(RLIMIT_NOFILE, &limit) != 0)
-        log_warning("Cannot raise the limit on open files: %s", strerror(errno));
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return INT32_MAX;
+    if (setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max}) == 0)
+        limit.rlim_cur = limit.rlim_max;
+    int64_t descriptors = limit.rlim_cur < INT32_MAX ? (int64_t)limit.rlim_cur : INT32_MAX;
+    return descriptors - DESCRIPTORS_SET_ASIDE - DESCRIPTORS_PER_WORKER * server.worker_count;
+}
+
+static bool fit_max_clients(void) {
+    int64_t room = clients_that_fit();
+    if (room < 1)
+        return server_refuse_start("the limit on open files leaves no room for clients: raise "
+                                   "'ulimit -n' by at least %" PRId64,
+                                   1 - room);
+    if (room < network_settings.max_clients) {
+        log_warning("maxclients is lowered from %" PRId64 " to %" PRId64
+                    " to fit the limit on open files; raise 'ulimit -n' for more",
+                    network_settings.max_clients, room);
+        network_settings.max_clients = room;
+    }
+    max_clients_in_force = network_settings.max_clients;
+    return true;
+}
+
+static bool reconfigure(Worker *worker, SettingError *error) {
+    (void)worker;
+    if (!accept_event) return true;
+    if (network_settings.max_clients > max_clients_in_force) {
+        int64_t room = clients_that_fit();
+        if (network_settings.max_clients > room)
+            return setting_refuse(error,
+                                  "The operating system is not able to handle the specified "
+                                  "number of clients, try with %" PRId64,
+                                  room);
+    }
+    max_clients_in_force = network_settings.max_clients;
+    if (follow_settings(error)) return true;
+    SettingError cause = *error;
+    log_warning("%s", cause.text);
+    return setting_refuse(error, "Unable to listen on this port: %s", cause.text);
 }
 
 bool listeners_open(Worker *worker) {
-    raise_descriptor_limit();
-    if (network_settings.port && !listen_on_tcp(worker)) return false;
-    if (*network_settings.unix_socket && !listen_on_unix_socket(worker)) return false;
+    if (!fit_max_clients()) return false;
+    poll_fd = epoll_create1(EPOLL_CLOEXEC);
+    if (poll_fd >= 0)
+        accept_event =
+            event_new(worker->base, poll_fd, EV_READ | EV_PERSIST, on_connection, worker);
+    if (!accept_event || event_add(accept_event, NULL) != 0)
+        return server_refuse_start("cannot watch for connections: %s", strerror(errno));
+    keep_spare();
+    SettingError error;
+    if (!follow_settings(&error)) {
+        listeners_close();
+        return server_refuse_start("%s", error.text);
+    }
     return listener_count > 0 ||
-           server_refuse_start("nothing to listen on: set port or unixsocket");
+           server_refuse_start("nothing to listen on: set port, tls-port or unixsocket");
 }
 
 void listeners_close(void) {
-    while (listener_count > 0) {
-        struct event *event = listeners[--listener_count];
-        int fd = event_get_fd(event);
-        event_free(event);
-        (void)close(fd);
-    }
-    if (owns_unix_socket && unlink(network_settings.unix_socket) != 0)
-        log_warning("Cannot remove %s: %s", network_settings.unix_socket, strerror(errno));
+    want_none();
+    close_unwanted(0);
+    if (accept_event) event_free(accept_event);
+    accept_event = NULL;
+    if (spare_fd >= 0) (void)close(spare_fd);
+    if (poll_fd >= 0) (void)close(poll_fd);
+    spare_fd = poll_fd = -1;
 }
+
+FEATURE(FEATURE_LISTENERS, .reconfigure = reconfigure, .tick = tick)

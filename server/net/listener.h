@@ -1,4 +1,4 @@
-/* The listening sockets. One worker accepts, and hands each connection to the least busy. */
+/* The listening sockets. The first worker accepts; CONFIG SET can move them at any time. */
 #pragma once
 
 #include "server/net/worker.h"

@@ -1,0 +1,92 @@
+#include "server/net/arrival.h"
+
+#include "server/acl/acl.h"
+#include "server/log.h"
+#include "server/net/connection.h"
+#include "server/net/endpoint.h"
+#include "server/net/tls.h"
+#include "store/memory.h"
+
+#include <errno.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <unistd.h>
+
+typedef struct Arrival {
+    Mail mail;
+    int fd;
+    TlsLink *link;
+} Arrival;
+
+/* A Unix socket has none of these options, and says so at the first. */
+static void tune(int fd) {
+    enum { PROBES = 3, IDLE_SECONDS_MAX = 32767 };
+    int64_t seconds = network_settings.keepalive_seconds;
+    int idle = seconds < IDLE_SECONDS_MAX ? (int)seconds : IDLE_SECONDS_MAX;
+    bool tuned = socket_set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1) &&
+                 (!idle || (socket_set_option(fd, SOL_SOCKET, SO_KEEPALIVE, 1) &&
+                            socket_set_option(fd, IPPROTO_TCP, TCP_KEEPIDLE, idle) &&
+                            socket_set_option(fd, IPPROTO_TCP, TCP_KEEPINTVL, idle / PROBES + 1) &&
+                            socket_set_option(fd, IPPROTO_TCP, TCP_KEEPCNT, PROBES)));
+    if (!tuned && errno != EOPNOTSUPP)
+        log_verbose("Cannot set the options of a socket: %s", strerror(errno));
+}
+
+static void become_client(Worker *worker, Arrival *arrival) {
+    Client *client = client_create(worker, arrival->fd);
+    if (arrival->link) tls_attach(client, arrival->link);
+    memory_free(arrival);
+    worker->stats.connections++;
+    connection_open(client);
+    acl_greet(client);
+}
+
+static void end_handshake(Worker *worker, void *context, const char *failure) {
+    Arrival *arrival = context;
+    if (!failure) {
+        become_client(worker, arrival);
+        return;
+    }
+    log_verbose("A TLS handshake failed: %s", failure);
+    tls_link_free(arrival->link);
+    (void)close(arrival->fd);
+    memory_free(arrival);
+    worker->client_count--;
+}
+
+static void welcome_plain(Worker *worker, Mail *mail) {
+    Arrival *arrival = (Arrival *)mail;
+    tune(arrival->fd);
+    become_client(worker, arrival);
+}
+
+static void welcome_tls(Worker *worker, Mail *mail) {
+    Arrival *arrival = (Arrival *)mail;
+    tune(arrival->fd);
+    arrival->link = tls_link_incoming(arrival->fd);
+    if (arrival->link)
+        tls_handshake(worker, arrival->link, end_handshake, arrival);
+    else
+        end_handshake(worker, arrival, "out of memory");
+}
+
+void arrival_admit(int fd, bool uses_tls) {
+    Worker *idlest = server.workers[0];
+    for (unsigned i = 1; i < server.worker_count; i++)
+        if (server.workers[i]->client_count < idlest->client_count) idlest = server.workers[i];
+    idlest->client_count++;
+    Arrival *arrival = memory_alloc(sizeof *arrival);
+    *arrival = (Arrival){{.deliver = uses_tls ? welcome_tls : welcome_plain}, fd};
+    worker_post(idlest, &arrival->mail);
+}
+
+void arrival_refuse(Worker *worker, int fd, const char *error) {
+    enum { DISCARDED_BYTES_MAX = 4096 };
+    char unread[DISCARDED_BYTES_MAX];
+    /* Courtesies that may fail. Closing over unread input would reset the connection, and the peer
+     * might never see the error. */
+    (void)recv(fd, unread, sizeof unread, 0);
+    (void)send(fd, error, strlen(error), MSG_NOSIGNAL);
+    (void)close(fd);
+    worker->stats.refused_connections++;
+}
