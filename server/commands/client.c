@@ -255,8 +255,8 @@ static Command commands[] = {
      .since = "6.2.0", "", "Describes this connection.", FIELDS_DIFFER,
      .tips = "nondeterministic_output"},
     {"client|kill", kill_command, -3, ON_OTHERS, ACL_CONNECTION,
-     .since = "2.4.0", "[address] [ID client-id:int] [TYPE <NORMAL|MASTER|SLAVE|REPLICA|PUBSUB>] "
-     "[USER username] [ADDR address] [LADDR address] [SKIPME <YES|NO>]",
+     .since = "2.4.0", "<address|ID client-id:int|TYPE <NORMAL|MASTER|SLAVE|REPLICA|PUBSUB>|"
+     "USER username|ADDR address|LADDR address|SKIPME <YES|NO>>...",
      "Closes the connections that match."},
     {"client|list", list_command, -2, ON_OTHERS, ACL_CONNECTION,
      .since = "2.4.0", "[TYPE <NORMAL|MASTER|REPLICA|PUBSUB>] [ID client-id:int...]",
