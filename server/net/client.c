@@ -126,11 +126,21 @@ static void deliver_inbox(Worker *worker, Mail *mail) {
     client_release(client);
 }
 
-void client_send(Client *client, Slice bytes) {
-    lock_acquire(&client->inbox_lock);
+static void add_to_inbox(Client *client, Slice bytes) {
     client->inbox.limit = OUTPUT_CEILING_BYTES;
     buffer_append(&client->inbox, bytes);
     client->has_inbox = true;
+}
+
+void client_stash(Client *client, Slice bytes) {
+    lock_acquire(&client->inbox_lock);
+    add_to_inbox(client, bytes);
+    lock_release(&client->inbox_lock);
+}
+
+void client_send(Client *client, Slice bytes) {
+    lock_acquire(&client->inbox_lock);
+    add_to_inbox(client, bytes);
     bool announces = !client->inbox_announced;
     client->inbox_announced = true;
     lock_release(&client->inbox_lock);

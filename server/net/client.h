@@ -91,6 +91,8 @@ void client_kill(Client *client);
 /* Any thread. Sends whole RESP values between replies, ahead of the reply to any request that
  * starts later. */
 void client_send(Client *client, Slice bytes);
+/* Any thread. Likewise, but the caller posts mail of its own that collects the inbox. */
+void client_stash(Client *client, Slice bytes);
 /* Moves what client_send left into the output, as happens anyway before each request. */
 void client_collect_inbox(Client *client);
 
