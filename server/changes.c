@@ -90,7 +90,10 @@ void effects_commit(Worker *worker) {
         buffer_insert(&effects->commands, 0, SLICE("*1\r\n$5\r\nMULTI\r\n"));
         buffer_append(&effects->commands, SLICE("*1\r\n$4\r\nEXEC\r\n"));
     }
-    FOR_EACH_FEATURE (feature, effects) feature->hooks.effects(worker, effects);
+    /* Only work that a shutdown cut short ends after it, and half of that must not be logged. */
+    if (!server.stopping) {
+        FOR_EACH_FEATURE (feature, effects) feature->hooks.effects(worker, effects);
+    }
     effects->count = 0;
     effects->commands.len = 0;
     if (effects->commands.capacity > EFFECTS_KEPT_BYTES || effects->commands.failed)

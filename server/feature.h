@@ -23,8 +23,8 @@ typedef struct Worker Worker;
  * take precedence. */
 typedef enum FeatureId {
     FEATURE_PROCESS,
-    FEATURE_GUARD,
     FEATURE_ACL,
+    FEATURE_SCRIPTS, /* must object to a shutdown before anything is saved */
     FEATURE_EVICTION,
     FEATURE_SNAPSHOTS,
     FEATURE_AOF,
@@ -38,7 +38,6 @@ typedef enum FeatureId {
     FEATURE_CONNECTION,
     FEATURE_ERROR_STATS,
     FEATURE_FAILOVER,
-    FEATURE_FUNCTIONS,
     FEATURE_HOT_KEYS,
     FEATURE_INFO,
     FEATURE_LATENCY,
@@ -46,7 +45,6 @@ typedef enum FeatureId {
     FEATURE_MIGRATE,
     FEATURE_MONITOR,
     FEATURE_NOTIFICATIONS,
-    FEATURE_SCRIPTS,
     FEATURE_SLOWLOG,
     FEATURE_STORE,
     FEATURE_TLS,
