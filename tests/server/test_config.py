@@ -12,6 +12,7 @@ SAME_AS_REDIS = [
     "CONFIG SET timeout 5 maxclients x", "CONFIG GET timeout", "CONFIG SET timeout 5 hz 20",
     "CONFIG GET timeout", "CONFIG GET hz", "CONFIG SET shutdown-on-sigint NOW",
     "CONFIG GET shutdown-on-sigint", "CONFIG SET shutdown-on-sigint soon", "CONFIG RESETSTAT",
+    "CONFIG SET dir .",
     "CONFIG REWRITE", "DEBUG SLEEP 0", "DEBUG PROTOCOL nothing", "DEBUG SET-ACTIVE-EXPIRE 1",
     *(f"DEBUG PROTOCOL {kind}" for kind in
       "string integer double bignum null array set map verbatim true false".split()),
@@ -58,3 +59,9 @@ def test_keys_stay_until_used_while_active_expiry_is_off(start):
     assert client("DBSIZE") == 1
     client("DEBUG", "SET-ACTIVE-EXPIRE", 1)
     wait_until(lambda: client("DBSIZE") == 0)
+
+
+def test_a_change_that_cannot_be_carried_out_is_undone_whole(start, client):
+    reply = client("CONFIG", "SET", "port", start().port, "timeout", 9)
+    assert reply.startswith("ERR CONFIG SET failed (possibly related to argument 'port')")
+    assert client("CONFIG", "GET", "timeout") == [b"timeout", b"0"]

@@ -172,3 +172,42 @@ def test_rewrite_says_why_it_cannot(start, client, tmp_path):
     other = start(path).connect()
     os.rename(path.parent, tmp_path / "moved")
     assert other("CONFIG", "REWRITE") == "ERR Rewriting config file: No such file or directory"
+
+
+def test_save_lines_add_up_and_an_empty_one_clears_them(load):
+    assert get(load("save 900 1\nsave 60 5\n", "--save", "7", "8").connect(), "save") == (
+        b"900 1 60 5 7 8")
+    assert get(load('save 900 1\nsave ""\nsave 3 4\n').connect(), "save") == b"3 4"
+    assert get(load("save 900 1\n", "--save", "--timeout", "1").connect(), "save") == b""
+
+
+def test_rewrite_replaces_what_an_include_added_up(load, tmp_path):
+    (tmp_path / "b.conf").write_text("save 900 1\n")
+    server = load("save 60 5\ninclude b.conf\n")
+    client = server.connect()
+    assert client.pipeline([("CONFIG", "SET", "save", "7 8"), ("CONFIG", "REWRITE")]) == ["OK"] * 2
+    assert get(server.restart().connect(), "save") == b"7 8"
+
+
+def test_files_stay_in_place_when_dir_changes(load, tmp_path):
+    for name in ("first", "second"):
+        (tmp_path / name).mkdir()
+    server = load("pidfile pid\ndir first\nenable-protected-configs local\n")
+    assert (tmp_path / "first" / "pid").exists()
+    client = server.connect()
+    assert client("CONFIG", "SET", "dir", "../second") == client("CONFIG", "REWRITE") == "OK"
+    assert f"\ndir {tmp_path.resolve()}/second\n" in (tmp_path / "a.conf").read_text()
+    server.stop()
+    assert not (tmp_path / "first" / "pid").exists()
+
+
+def test_rewrite_saves_users_and_keeps_renames(load):
+    server = load('user old on >pw +get\nrename-command KEYS ""\n')
+    client = server.connect()
+    client.pipeline([("ACL", "DELUSER", "old"), ("ACL", "SETUSER", "new", "on", "(+get ~a)")])
+    users = client("ACL", "LIST")
+    assert len(users) == 2 and client("CONFIG", "REWRITE") == "OK"
+    client = server.restart().connect()
+    assert client("ACL", "LIST") == users
+    assert client("KEYS", "*").startswith("ERR unknown command")
+    assert b"keys" not in client("COMMAND", "LIST")
