@@ -75,6 +75,7 @@ static const Setting inert_rows[] = {
     BYTES("loading-process-events-interval-bytes", "2mb"),
     SWITCH("lua-replicate-commands", "yes"),
     NUMBER("maxmemory-eviction-tenacity", "10"),
+    SWITCH("no-appendfsync-on-rewrite", "no"),
     WORDS("oom-score-adj-values", "0 200 800"),
     TEXT("proc-title-template", "{title} {listen-addr} {server-mode}"),
     NUMBER("rdb-key-save-delay", "0", .min = INT32_MIN),
@@ -117,6 +118,7 @@ static const SettingType never = {.add_line = refuse_line};
     {name, &only_harmless, NULL, harmless, reason, .flags = SETTING_UNSUPPORTED | SETTING_WORDS}
 
 static const Setting unsupported_rows[] = {
+    ONLY("aof-disable-auto-gc", "no", "the files that a rewrite replaces are always removed"),
     ONLY("bind-source-addr", "", "outgoing connections use the address that the kernel picks"),
     ONLY("cluster-enabled", "no", "duokv has no cluster mode"),
     {"loadmodule", &never, NULL, NULL, "duokv has no modules", .flags = SETTING_UNSUPPORTED},

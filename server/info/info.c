@@ -84,7 +84,7 @@ static Command commands[] = {
     {"info", info_command, -1, CMD_LOADING | CMD_STALE | CMD_ALONE, ACL_DANGEROUS,
      .since = "1.0.0", "[section ...]", "Describes the server's state and counters.",
      .differs = "Adds duokv_version and the section Store. Leaves out figures about Redis's "
-                "allocator and defragmentation.",
+                "allocator, defragmentation, expiry cycle, I/O threads and main thread.",
      .tips = "nondeterministic_output request_policy:all_shards response_policy:special"},
 };
 /* clang-format on */
