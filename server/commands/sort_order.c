@@ -3,16 +3,13 @@
 #include "store/hashing.h"
 
 #include <locale.h>
-#include <pthread.h>
 #include <stdlib.h>
 
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
 
-/* The environment's, kept apart from the process's own locale; NULL if it is not installed. */
-static locale_t collation;
-
-static void load_collation(void) {
-    collation = newlocale(LC_COLLATE_MASK, "", NULL);
+/* Before any thread runs. If the environment names a locale that is not installed, "C" stays. */
+__attribute__((constructor)) static void load_collation(void) {
+    (void)setlocale(LC_COLLATE, "");
 }
 
 enum { COLLATED_BYTES_MAX = 1024 };
@@ -26,12 +23,12 @@ static const char *terminated(char copy[static COLLATED_BYTES_MAX + 1], Slice te
 
 static int collate(Slice a, Slice b) {
     char a_copy[COLLATED_BYTES_MAX + 1], b_copy[COLLATED_BYTES_MAX + 1];
-    return strcoll_l(terminated(a_copy, a), terminated(b_copy, b), collation);
+    return strcoll(terminated(a_copy, a), terminated(b_copy, b));
 }
 
 static int compare_texts(Slice a, Slice b, bool by_locale) {
     if (!a.data || !b.data) return COMPARE(a.data != NULL, b.data != NULL);
-    int order = by_locale && collation ? collate(a, b) : 0;
+    int order = by_locale ? collate(a, b) : 0;
     return order ? order : slice_compare(a, b);
 }
 
@@ -73,8 +70,6 @@ static void select_lowest(SortRow *rows, size_t count, size_t lowest, SortOrder 
 }
 
 void sort_order_range(SortRow *rows, size_t count, size_t first, size_t wanted, SortOrder order) {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    if (order.by_locale) pthread_once(&once, load_collation);
     select_lowest(rows, count, first, &order);
     select_lowest(rows + first, count - first, wanted, &order);
     qsort_r(rows + first, wanted, sizeof *rows, compare_rows, &order);
