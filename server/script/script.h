@@ -18,5 +18,5 @@ bool script_has_written(void);
  * flags that it declares. */
 bool script_may_exceed_memory(void);
 
-/* [gate] A script is stalled after writing, so the keyspace must not be saved as it is. */
+/* [gate] A script is stalled after writing or inside EXEC, so the keyspace must not be saved. */
 bool script_is_half_done(void);
