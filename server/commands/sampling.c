@@ -133,7 +133,7 @@ static bool are_too_many_repeats(const Call *call, size_t count) {
 static bool read_count(Call *call, const char *values_option, int64_t *count) {
     if (!values_option && call->argc > 3) return reply_syntax_error(call);
     if (!arg_integer_in(call, call->argv[2], -INT64_MAX, INT64_MAX, NULL, count)) return false;
-    if (call->argc <= 3) return true;
+    if (!values_option || call->argc == 3) return true;
     if (call->argc > 4 || !arg_is(call->argv[3], values_option)) return reply_syntax_error(call);
     return (*count >= -INT64_MAX / 2 && *count <= INT64_MAX / 2) ||
            reply_error(call, "ERR value is out of range");

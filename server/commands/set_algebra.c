@@ -87,7 +87,7 @@ static bool unite(Inputs inputs, Entry *draft) {
 static bool subtract(Inputs inputs, Entry *draft) {
     size_t first_length = set_length(inputs.sets[0]), total_length = 0;
     for (size_t i = 0; i < inputs.count; i++) total_length += set_length(inputs.sets[i]);
-    if (first_length <= 2 * total_length / inputs.count)
+    if ((double)first_length * (double)inputs.count <= 2 * (double)total_length)
         return visit_filtered((Filter){inputs, false, add_member, draft});
     if (!set_visit(inputs.sets[0], add_member, draft)) return false;
     for (size_t i = 1; i < inputs.count; i++) set_visit(inputs.sets[i], remove_member, draft);

@@ -109,6 +109,15 @@ static void pop_whole_set(Call *call, Entry *entry) {
     CALL_EFFECT(call, SLICE("DEL"), call->argv[1]);
 }
 
+static void spop_one(Call *call) {
+    Entry entry;
+    if (!call_write(call, call->argv[1], TYPE_SET, &entry)) return;
+    if (entry.item)
+        pop_members(call, &entry, 1);
+    else
+        reply_null(call);
+}
+
 static void spop_with_count(Call *call) {
     int64_t count;
     Entry entry;
@@ -125,17 +134,12 @@ static void spop_with_count(Call *call) {
 }
 
 static void spop_command(Call *call) {
-    Entry entry;
-    if (call->argc > 3)
-        reply_syntax_error(call);
+    if (call->argc == 2)
+        spop_one(call);
     else if (call->argc == 3)
         spop_with_count(call);
-    else if (!call_write(call, call->argv[1], TYPE_SET, &entry))
-        return;
-    else if (entry.item)
-        pop_members(call, &entry, 1);
     else
-        reply_null(call);
+        reply_syntax_error(call);
 }
 
 /* clang-format off */

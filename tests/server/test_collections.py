@@ -1,9 +1,11 @@
 """What the differential scenarios cannot compare: chance, order, limits and hostile arguments."""
 import collections
 import math
+import random
 
 import pytest
 
+from differential import hashes, lists, sets
 from support import Error
 
 INTEGERS = [str(number).encode() for number in range(40)]
@@ -124,3 +126,19 @@ def test_a_list_of_one_rotated_onto_itself_keeps_its_expiry(client, element):
     assert client("RPOPLPUSH", "k", "k") == element
     assert client("LRANGE", "k", 0, -1) == [element]
     assert client("EXPIRETIME", "k") == 4_000_000_000
+
+
+@pytest.mark.parametrize("scenario", [hashes, lists, sets], ids=["hashes", "lists", "sets"])
+def test_keyspace_notifications_equal_those_of_redis(start, scenario):
+    def events(server):
+        listener, rng = server.connect(), random.Random(1)
+        listener("PSUBSCRIBE", "__key*")
+        client = server.connect()
+        for _ in range(600):
+            command = scenario.command(rng)
+            client(*getattr(command, "args", command))
+        client("PUBLISH", "__key", "end")
+        return list(iter(lambda: listener.read()[2:], [b"__key", b"end"]))
+
+    settings = {**scenario.SETTINGS, "notify_keyspace_events": "KA"}
+    assert events(start(**settings)) == events(start(redis=True, **settings))

@@ -24,12 +24,12 @@ static void make_words(void) {
     static char texts[WORDS][24], filler[20000];
     static const size_t long_lengths[LONG_WORDS] = {65, 244, 245, 700, 1500, 5000, 9000, 20000};
     memset(filler, 'x', sizeof filler);
-    for (int i = 0; i < WORDS; i++) {
-        long long offset = i - INTEGER_WORDS / 2, integer = offset * (1LL << llabs(offset) / 2);
-        int len = i < INTEGER_WORDS ? snprintf(texts[i], sizeof texts[i], "%lld", integer)
-                                    : snprintf(texts[i], sizeof texts[i], "word:%d", i);
-        words[i] = (Slice){texts[i], (size_t)len};
+    for (int i = 0; i < INTEGER_WORDS; i++) {
+        long long offset = i - INTEGER_WORDS / 2;
+        snprintf(texts[i], sizeof texts[i], "%lld", offset * (1LL << llabs(offset) / 2));
     }
+    for (int i = INTEGER_WORDS; i < WORDS; i++) snprintf(texts[i], sizeof texts[i], "word:%d", i);
+    for (int i = 0; i < WORDS; i++) words[i] = slice_of(texts[i]);
     words[INTEGER_WORDS] = SLICE("");
     for (int i = 0; i < LONG_WORDS; i++) words[WORDS - 1 - i] = (Slice){filler, long_lengths[i]};
 }
