@@ -88,25 +88,25 @@ static bool add_member(Call *call, Addition *add, Entry *entry, Slice member, do
     return true;
 }
 
-static void add_members(Call *call, Addition *add) {
-    double *score = add->scores;
-    for (int i = add->first; i < add->argc; i += 2)
-        if (!arg_double(call, add->argv[i], score++)) return;
+static void add_members(Call *call, Addition *add, size_t count) {
+    const Slice *pairs = add->argv + add->first;
+    size_t done = 0;
+    for (size_t i = 0; i < count; i++)
+        if (!arg_double(call, pairs[2 * i], &add->scores[i])) return;
     Entry entry;
     if (!call_write(call, add->argv[1], TYPE_ZSET, &entry)) return;
-    int done = add->first;
-    score = add->scores;
-    while (done < add->argc && add_member(call, add, &entry, add->argv[done + 1], score++))
-        done += 2;
+    while (done < count && add_member(call, add, &entry, pairs[2 * done + 1], &add->scores[done]))
+        done++;
     if (add->added || add->updated) {
         call_changed(call, add->argv[1], EVENT_ZSET, add->increments ? "zincr" : "zadd");
         /* A request that failed midway is logged only as far as it got. */
-        if (done < add->argc || add->argv != call->argv) call_effect(call, done, add->argv);
+        if (done < count || add->argv != call->argv)
+            call_effect(call, add->first + 2 * (int)done, add->argv);
     }
-    if (done < add->argc) return;
+    if (done < count) return;
     if (!add->increments)
         reply_count(call, add->added + (add->counts_changes ? add->updated : 0));
-    else if (add->skipped)
+    else if (add->skipped == count)
         reply_null(call);
     else
         reply_double(call, add->scores[0]);
@@ -120,7 +120,7 @@ static void run_addition(Call *call, int argc, const Slice *argv, bool increment
     double few[FEW_SCORES];
     add.scores = count <= FEW_SCORES ? few : memory_try_array(count, sizeof(double));
     if (add.scores)
-        add_members(call, &add);
+        add_members(call, &add, count);
     else
         reply_out_of_memory(call);
     if (add.scores != few) memory_free(add.scores);
