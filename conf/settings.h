@@ -50,6 +50,7 @@ enum {
     SETTING_ACCUMULATES = 1 << 4,
     SETTING_INERT = 1 << 5,       /* Redis's; remembered, but it has no effect here */
     SETTING_UNSUPPORTED = 1 << 6, /* Redis's; only values that promise nothing are accepted */
+    SETTING_HIDDEN = 1 << 7,      /* no glob matches it */
 };
 
 struct Setting {

@@ -15,6 +15,8 @@
 #define NUMBER(name, initial, ...) \
     INERT(name, setting_integer, int64_t, initial, .flags = SETTING_INERT, __VA_ARGS__)
 #define BYTES(name, initial) INERT(name, setting_bytes, int64_t, initial, .flags = SETTING_INERT)
+#define HIDDEN(name, type, storage, initial) \
+    INERT(name, type, storage, initial, .flags = SETTING_INERT | SETTING_HIDDEN, .min = INT32_MIN)
 #define TEXT(name, initial) INERT(name, setting_text, char *, initial, .flags = SETTING_INERT)
 #define WORDS(name, initial) \
     INERT(name, setting_text, char *, initial, .flags = SETTING_INERT | SETTING_WORDS)
@@ -63,30 +65,30 @@ static const Setting inert_rows[] = {
     NUMBER("io-threads", "1"),
     SWITCH("io-threads-do-reads", "no"),
     SWITCH("jemalloc-bg-thread", "yes"),
-    NUMBER("key-load-delay", "0", .min = INT32_MIN),
+    HIDDEN("key-load-delay", setting_integer, int64_t, "0"),
     SWITCH("lazyfree-lazy-eviction", "no"),
     SWITCH("lazyfree-lazy-expire", "no"),
     SWITCH("lazyfree-lazy-server-del", "no"),
     SWITCH("lazyfree-lazy-user-del", "no"),
     SWITCH("lazyfree-lazy-user-flush", "no"),
     NUMBER("list-compress-depth", "0"),
-    NUMBER("list-max-ziplist-entries", "512"),
-    NUMBER("list-max-ziplist-value", "64"),
-    BYTES("loading-process-events-interval-bytes", "2mb"),
-    SWITCH("lua-replicate-commands", "yes"),
+    HIDDEN("list-max-ziplist-entries", setting_integer, int64_t, "512"),
+    HIDDEN("list-max-ziplist-value", setting_integer, int64_t, "64"),
+    HIDDEN("loading-process-events-interval-bytes", setting_bytes, int64_t, "2mb"),
+    HIDDEN("lua-replicate-commands", setting_bool, bool, "yes"),
     NUMBER("maxmemory-eviction-tenacity", "10"),
     SWITCH("no-appendfsync-on-rewrite", "no"),
     WORDS("oom-score-adj-values", "0 200 800"),
     TEXT("proc-title-template", "{title} {listen-addr} {server-mode}"),
-    NUMBER("rdb-key-save-delay", "0", .min = INT32_MIN),
+    HIDDEN("rdb-key-save-delay", setting_integer, int64_t, "0"),
     SWITCH("rdb-save-incremental-fsync", "yes"),
     SWITCH("replica-lazy-flush", "no", .alias = "slave-lazy-flush"),
     CHOICE("sanitize-dump-payload", "no", "no", "yes", "clients"),
     TEXT("server_cpulist", ""),
     SWITCH("set-proc-title", "yes"),
     SWITCH("tls-cluster", "no"),
-    SWITCH("use-exit-on-panic", "no"),
-    NUMBER("watchdog-period", "0"),
+    HIDDEN("use-exit-on-panic", setting_bool, bool, "no"),
+    HIDDEN("watchdog-period", setting_integer, int64_t, "0"),
 };
 /* clang-format on */
 

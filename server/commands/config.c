@@ -18,7 +18,7 @@ static bool is_pattern(Slice text) {
 static bool reply_if_asked(Call *call, const Setting *setting, const char *name) {
     for (int i = 2; name && i < call->argc; i++) {
         Slice asked = call->argv[i];
-        bool pattern = is_pattern(asked);
+        bool pattern = is_pattern(asked) && !(setting->flags & SETTING_HIDDEN);
         if (!(pattern ? glob_match_any_case(asked, slice_of(name)) : arg_is(asked, name))) continue;
         char *value = setting->type->format(setting);
         if (!value) call->out->failed = true;

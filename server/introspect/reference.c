@@ -11,10 +11,9 @@ static void print_name(FILE *out, const Command *command) {
     (void)fputc('`', out);
 }
 
-/* A command that exists only to be refused says so first in `differs`, and is not "supported". */
+/* A command that exists only to be refused says so first in its summary. */
 static bool is_listed(const Command *command) {
-    bool refused =
-        command->differs && !strncmp(command->differs, "Is refused", strlen("Is refused"));
+    bool refused = !strncmp(command->summary, "Is refused", strlen("Is refused"));
     return command->handler && !refused && !strstr(command->name, "|help");
 }
 

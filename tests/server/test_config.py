@@ -12,7 +12,7 @@ SAME_AS_REDIS = [
     "CONFIG SET timeout 5 maxclients x", "CONFIG GET timeout", "CONFIG SET timeout 5 hz 20",
     "CONFIG GET timeout", "CONFIG GET hz", "CONFIG SET shutdown-on-sigint NOW",
     "CONFIG GET shutdown-on-sigint", "CONFIG SET shutdown-on-sigint soon", "CONFIG RESETSTAT",
-    "CONFIG SET dir .",
+    "CONFIG SET dir .", "CONFIG GET key-load-*", "CONFIG GET key-load-delay", "CLUSTER NOTHING",
     "CONFIG REWRITE", "DEBUG SLEEP 0", "DEBUG PROTOCOL nothing", "DEBUG SET-ACTIVE-EXPIRE 1",
     *(f"DEBUG PROTOCOL {kind}" for kind in
       "string integer double bignum null array set map verbatim true false".split()),
