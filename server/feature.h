@@ -67,6 +67,7 @@ typedef struct Hooks {
     bool (*start)(void);
     /* [alone] On the first worker, before clients are served; fails like `start`. */
     bool (*load)(Worker *worker);
+    /* [alone] */
     void (*ready)(void);
     /* [alone] False keeps the server running. */
     bool (*prepare_shutdown)(Worker *worker, unsigned flags);

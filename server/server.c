@@ -77,12 +77,15 @@ static bool start_features(void) {
     return true;
 }
 
+/* A shutdown may come while the data loads; that is no failure. */
 static bool prepare_data(Worker *first) {
-    bool ready = true;
-    worker_enter_alone(first);
-    FOR_EACH_FEATURE (feature, load) ready = ready && feature->hooks.load(first);
-    worker_leave(first);
-    return ready;
+    bool loaded = true;
+    FOR_EACH_FEATURE (feature, load)
+        loaded = loaded && (server.stopping || feature->hooks.load(first));
+    if (!loaded || server.stopping) return loaded;
+    log_notice("Ready to accept connections");
+    FOR_EACH_FEATURE (feature, ready) feature->hooks.ready();
+    return true;
 }
 
 /* The calling thread is the first worker. */
@@ -90,16 +93,11 @@ static bool serve(Worker *first) {
     worker_attach(first);
     unsigned started = 1;
     while (started < server.worker_count && worker_start_thread(server.workers[started])) started++;
+    worker_enter_alone(first);
     bool ready = started == server.worker_count ? prepare_data(first)
                                                 : server_refuse_start("cannot start a thread");
-    if (ready) {
-        log_notice("Ready to accept connections");
-        FOR_EACH_FEATURE (feature, ready) feature->hooks.ready();
-    } else {
-        worker_enter_alone(first);
-        stop_workers();
-        worker_leave(first);
-    }
+    if (!ready) stop_workers();
+    worker_leave(first);
     worker_run(first);
     for (unsigned i = 1; i < started; i++) worker_join(server.workers[i]);
     return ready;
@@ -117,7 +115,6 @@ static bool serve_with_signals(Worker *first) {
     return served;
 }
 
-/* The keys are left to the kernel, which frees them faster. */
 int server_run(void) {
     log_set_level(process_settings.log_level);
     if (!log_is_writable()) {
@@ -137,6 +134,10 @@ int server_run(void) {
         FOR_EACH_FEATURE (feature, stop) feature->hooks.stop();
     }
     listeners_close();
+#ifdef __SANITIZE_ADDRESS__
+    /* The kernel frees the keys faster, but the leak checker cannot follow 48-bit references. */
+    store_destroy(server.store);
+#endif
     if (served) log_notice("duokv has shut down");
     return served ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -8,8 +8,8 @@
 enum {
     PAGES_PER_CHUNK = 32,
     CHUNK_BYTES = PAGES_PER_CHUNK * PAGE_BYTES,
-    SMALL_PAGED_CHUNKS = 1, /* a nearly empty server should not pay for a huge page */
-    IDLE_PAGES_KEPT = 16,   /* plus one per two chunks, so that steady churn breaks no huge page */
+    SMALL_PAGED_CHUNKS = 16, /* a small keyspace should not pay for half-empty huge pages */
+    IDLE_PAGES_KEPT = 16,    /* plus one per two chunks, so that steady churn breaks no huge page */
 };
 #define ALL_PAGES UINT32_MAX
 

@@ -2,6 +2,7 @@
 #include "server/commands/handler.h"
 #include "server/commands/scan.h"
 #include "server/glob.h"
+#include "server/persist/saving.h"
 
 static void dbsize_command(Call *call) {
     reply_count(call, store_database_stats(call->session, call->db).keys);
@@ -56,6 +57,7 @@ static void flush(Call *call, int db) {
         return;
     }
     changes_flush(call->worker, db, lazily);
+    if (db == ALL_DATABASES) saving_follow_flush(call->worker);
     call->changed = true;
     reply_ok(call);
 }

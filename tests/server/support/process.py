@@ -58,7 +58,9 @@ class Server:
         self.folder = pathlib.Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.is_redis = redis
-        defaults = {"bind": "127.0.0.1", "save": ""} if redis else {"workers": 2}
+        defaults = {"bind": "127.0.0.1"} if redis else {"workers": 2}
+        if redis or not args:
+            defaults["save"] = ""
         self.settings = {**defaults, **settings}
         self.port = self.settings.setdefault("port", free_port())
         self.args, self.env, self.prefix = args, env or {}, prefix
