@@ -107,7 +107,7 @@ static void send_home(Waiter *waiter) {
     if (waiter->reply.failed || waiter->pushes.failed)
         client_kill(waiter->client);
     else
-        client_send(waiter->client, buffer_slice(&waiter->reply));
+        client_stash(waiter->client, buffer_slice(&waiter->reply));
     worker_post(waiter->client->worker, &waiter->mail);
 }
 
@@ -127,6 +127,8 @@ static void deliver(Worker *worker, Mail *mail) {
     Waiter *waiter = (Waiter *)mail;
     Client *client = waiter->client;
     if (!client->closed) {
+        connection_prepare_output(client);
+        client_collect_inbox(client);
         if (waiter->disconnects) client_close_after_reply(client);
         client_resume(client);
     }
