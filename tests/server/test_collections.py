@@ -129,16 +129,18 @@ def test_a_list_of_one_rotated_onto_itself_keeps_its_expiry(client, element):
 
 
 @pytest.mark.parametrize("scenario", [hashes, lists, sets], ids=["hashes", "lists", "sets"])
-def test_keyspace_notifications_equal_those_of_redis(start, scenario):
-    def events(server):
+def test_notifications_and_logged_effects_equal_those_of_redis(start, scenario):
+    def consequences(server):
         listener, rng = server.connect(), random.Random(1)
         listener("PSUBSCRIBE", "__key*")
         client = server.connect()
-        for _ in range(600):
+        for _ in range(1000):
             command = scenario.command(rng)
             client(*getattr(command, "args", command))
         client("PUBLISH", "__key", "end")
-        return list(iter(lambda: listener.read()[2:], [b"__key", b"end"]))
+        events = list(iter(lambda: listener.read()[2:], [b"__key", b"end"]))
+        [log] = server.folder.glob("appendonlydir/*.incr.aof")
+        return events, log.read_bytes().upper().split(b"\r\n*")
 
-    settings = {**scenario.SETTINGS, "notify_keyspace_events": "KA"}
-    assert events(start(**settings)) == events(start(redis=True, **settings))
+    settings = {**scenario.SETTINGS, "notify_keyspace_events": "KA", "appendonly": "yes"}
+    assert consequences(start(**settings)) == consequences(start(redis=True, **settings))
