@@ -90,7 +90,8 @@ static const char *allow_first_argument(Selector *selector, Slice name) {
     if (!command) return unknown_name;
     if (command->parent) return "Allowing first-arg of a subcommand is not supported";
     if (!argument.len || !terms_is_one(argument)) return syntax_error;
-    if (command->subcommands) return unknown_name;
+    /* Redis's DEBUG has no subcommand rows, so its ACL files may name any word after it. */
+    if (command->subcommands && strcmp(command->name, "debug") != 0) return unknown_name;
     FOR_EACH_TERM (term, &selector->first_arguments)
         if (term.tag == command->id && terms_match(term.text, argument)) return NULL;
     terms_append(&selector->first_arguments, argument, command->id);

@@ -152,7 +152,7 @@ static void want_none(void) {
  * change that fails seldom costs a waiting connection. */
 static bool move_listeners(SettingError *error) {
     Endpoints wanted;
-    bool is_open[ENDPOINTS_MAX];
+    bool is_open[ENDPOINTS_MAX] = {0};
     if (!endpoints_from_settings(&wanted, error)) return false;
     want_none();
     for (unsigned i = 0; i < wanted.count; i++) is_open[i] = keep_listener(&wanted.items[i]);

@@ -33,7 +33,8 @@ static bool set_protocols(SSL_CTX *context, SettingError *error) {
     for (size_t len; *word; word += len + strspn(word + len, " ")) {
         len = strcspn(word, " ");
         size_t i = 0;
-        while (i < VERSIONS && (strncasecmp(word, versions[i].name, len) || versions[i].name[len]))
+        while (i < VERSIONS &&
+               (strncasecmp(word, versions[i].name, len) != 0 || versions[i].name[len]))
             i++;
         if (i == VERSIONS)
             return setting_refuse(error,
@@ -86,8 +87,8 @@ static bool set_session_cache(SSL_CTX *context, SettingError *error) {
 static int give_password(char *out, int size, int writing, void *password) {
     (void)writing;
     size_t len = password ? strlen(password) : 0;
-    if (!len || len > (size_t)size) return -1;
-    memcpy(out, password, len);
+    if (!len || len >= (size_t)size) return -1;
+    memcpy(out, password, len + 1);
     return (int)len;
 }
 

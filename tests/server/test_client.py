@@ -38,7 +38,8 @@ def test_the_list_shows_what_each_client_is_doing(server, client):
     for line, fields in zip(listed, expected):
         assert {name: line[name] for name in fields} == fields
     ids = [line["id"] for line in listed]
-    assert [line["id"] for line in described(client("CLIENT", "LIST", "TYPE", "pubsub"))] == ids[1:2]
+    by_type = described(client("CLIENT", "LIST", "TYPE", "pubsub"))
+    assert [line["id"] for line in by_type] == [ids[1]]
     by_id = described(client("CLIENT", "LIST", "ID", ids[3], 9999, ids[0]))
     assert [line["id"] for line in by_id] == [ids[3], ids[0]]
 
@@ -83,8 +84,9 @@ def test_a_write_pause_holds_whatever_may_write(server, client):
     transaction.pipeline([["MULTI"], ["INCR", "k"]])
     client("CLIENT", "PAUSE", LONG_MS, "WRITE")
     transaction.send("EXEC")
-    writers = [server.connect() for _ in range(3)]
-    for writer, request in zip(writers, [["INCR", "k"], ["PUBLISH", "a", 1], ["EVAL", "return", 0]]):
+    requests = [["INCR", "k"], ["PUBLISH", "a", 1], ["EVAL", "return", 0]]
+    writers = [server.connect() for _ in requests]
+    for writer, request in zip(writers, requests):
         writer.send(*request)
     wait_for_blocked(client, 4)
     assert client.pipeline([["MULTI"], ["GET", "k"], ["EXEC"]])[-1] == [None]

@@ -71,7 +71,7 @@ def test_values_of_any_size_cross_intact(server, context, version):
     assert client.pipeline([["INCR", "n"]] * 20_000)[-1] == 20_000
 
 
-def test_client_certificates_are_checked_as_configured(server, client, authority, context, tmp_path):
+def test_client_certificates_are_checked_as_set(server, client, authority, context, tmp_path):
     anonymous = authority.client_context()
     impostor = authority.client_context(Authority(tmp_path).issue("impostor"))
     for demand, served in [("yes", [True, False, False]), ("optional", [True, True, False]),

@@ -7,7 +7,8 @@ LOGIN_RULES = ["on", "on", "off", "nopass", "resetpass", ">one", ">two", "<one",
                "clearselectors", "#" + "ab" * 32, "!" + "ab" * 32, "#AB", "skip-sanitize-payload"]
 RIGHTS = ["+@all", "-@all", "allcommands", "+@read", "-@read", "+@write", "-@write", "+@fast",
           "-@slow", "+@pubsub", "+@connection", "-@dangerous", "+@keyspace", "+get", "-GET", "+set",
-          "+client", "-client", "+client|id", "-client|getname", "+select|1", "+select|2", "-select",
+          "+client", "-client", "+client|id", "-client|getname", "+select|1", "+select|2",
+          "-select", "+debug|nosuch",
           "allkeys", "resetkeys", "resetkeys", "~a*", "%R~b*", "%W~b*", "%w~c?", "%RW~d", "%R~*",
           "allchannels", "resetchannels", "resetchannels", "&a*", "&b", "&c?"]
 WRONG_RULES = ["+nosuch", "-@nosuch", "+get|", "-select|1", "+client|nosuch", "+client|id|x", "%~a",

@@ -13,7 +13,8 @@ class Authority:
         protection = ["-passout", f"pass:{passphrase}"] if passphrase else ["-noenc"]
         subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
                         "ec_paramgen_curve:P-256", "-subj", f"/CN={name}", "-keyout", key,
-                        "-out", certificate, *protection, *options], check=True, capture_output=True)
+                        "-out", certificate, *protection, *options],
+                       check=True, capture_output=True)
         return certificate, key
 
     def issue(self, name, passphrase=None):
