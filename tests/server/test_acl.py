@@ -50,7 +50,7 @@ def test_without_logging_in_every_command_is_refused_as_in_redis(start):
         reply = stranger(*request)
         if "unknown subcommand" in reply:
             continue
-        if reply != NOAUTH:
+        if NOAUTH not in reply:
             answered.add(name)
         if name in known_to_redis and f"{name}|help" not in known_to_redis:
             assert reply == stranger_to_redis(*request), name
@@ -240,6 +240,15 @@ def test_a_renamed_command_answers_only_to_its_new_name(start, tmp_path):
     assert client("SETTINGS", "GET", "timeout") == [b"timeout", b"0"]
     client("ACL", "SETUSER", "default", "-config")
     assert client("SETTINGS", "GET", "timeout").startswith("NOPERM")
+
+
+def test_the_append_only_file_keeps_original_names(start, tmp_path):
+    path = tmp_path / "duokv.conf"
+    path.write_text("rename-command incr bump\nappendonly yes\n")
+    server = start(path)
+    assert server.connect()("BUMP", "n") == 1
+    path.write_text('rename-command incr ""\nappendonly yes\n')
+    assert server.restart().connect()("GET", "n") == b"1"
 
 
 @pytest.mark.parametrize("head", [b"POST / HTTP/1.1\r\n", b"PUT / HTTP/1.1\r\nHost: localhost\r\n"])
