@@ -136,7 +136,8 @@ static Command commands[] = {
                 "that overflows is an error."},
     {"restore-asking", restore_command, -4, CMD_WRITE | CMD_DENYOOM | CMD_ASKING,
      ACL_KEYSPACE | ACL_DANGEROUS, {KEY_AT(1, KEY_OW | KEY_UPDATE)},
-     "3.0.0", RESTORE_SYNTAX, "RESTORE, as a node of a Redis cluster sends it in MIGRATE."},
+     "3.0.0", RESTORE_SYNTAX, "RESTORE, as a node of a Redis cluster sends it in MIGRATE.",
+     .group = "server"},
 };
 /* clang-format on */
 

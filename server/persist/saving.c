@@ -105,11 +105,7 @@ int64_t saving_last_save_seconds(void) {
 }
 
 void saving_follow_flush(Worker *worker) {
-    if (loading_is_on()) return;
-    if (has_rules())
-        saving_save_now(worker);
-    else if (job.state == JOB_RUNNING)
-        background_cancel(&job, worker);
+    if (has_rules() && !loading_is_on()) saving_save_now(worker);
 }
 
 static bool load_file(Worker *worker, int fd, const LoadOptions *options, Buffer *error) {

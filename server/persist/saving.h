@@ -12,7 +12,7 @@ void saving_submit(void);
 const SnapshotJob *saving_job(void);
 /* [gate] Unix time. */
 int64_t saving_last_save_seconds(void);
-/* For FLUSHALL: the file must not keep the flushed keys, nor a running save bring them back. */
+/* For FLUSHALL: where there are save rules, a restart must not bring the keys back. */
 void saving_follow_flush(Worker *worker);
 
 /* Loads the file, if there is one. On false `error` says why. */
