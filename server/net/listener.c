@@ -34,8 +34,10 @@ typedef struct Listener {
 /* Changed alone. */
 static Listener listeners[LISTENERS_MAX];
 static unsigned listener_count;
-static char *settings_in_force; /* NULL after a change that failed half way */
-static int64_t max_clients_in_force;
+static struct {
+    char *bind; /* NULL after a change that failed half way */
+    int64_t port, tls_port, max_clients;
+} in_force;
 static int poll_fd = -1;
 
 /* The first worker's. */
@@ -162,15 +164,20 @@ static bool move_listeners(SettingError *error) {
     return true;
 }
 
+static bool bind_has_changed(void) {
+    return !in_force.bind || strcmp(in_force.bind, network_settings.bind) != 0;
+}
+
 static bool follow_settings(SettingError *error) {
-    char *settings = setting_printf("%" PRId64 " %" PRId64 " %s", network_settings.port,
-                                    tls_settings.port, network_settings.bind);
-    bool followed = (settings && settings_in_force && !strcmp(settings, settings_in_force)) ||
-                    move_listeners(error);
-    free(settings_in_force);
-    settings_in_force = followed ? settings : NULL;
-    if (!followed) free(settings);
-    return followed;
+    if (!bind_has_changed() && in_force.port == network_settings.port &&
+        in_force.tls_port == tls_settings.port)
+        return true;
+    bool moved = move_listeners(error);
+    free(in_force.bind);
+    in_force.bind = moved ? strdup(network_settings.bind) : NULL;
+    in_force.port = network_settings.port;
+    in_force.tls_port = tls_settings.port;
+    return moved;
 }
 
 /* Raises the limit on descriptors as far as it goes, and says how many clients it leaves room for.
@@ -196,14 +203,14 @@ static bool fit_max_clients(void) {
                     network_settings.max_clients, room);
         network_settings.max_clients = room;
     }
-    max_clients_in_force = network_settings.max_clients;
+    in_force.max_clients = network_settings.max_clients;
     return true;
 }
 
 static bool reconfigure(Worker *worker, SettingError *error) {
     (void)worker;
     if (!accept_event) return true;
-    if (network_settings.max_clients > max_clients_in_force) {
+    if (network_settings.max_clients > in_force.max_clients) {
         int64_t room = clients_that_fit();
         if (network_settings.max_clients > room)
             return setting_refuse(error,
@@ -211,11 +218,12 @@ static bool reconfigure(Worker *worker, SettingError *error) {
                                   "number of clients, try with %" PRId64,
                                   room);
     }
-    max_clients_in_force = network_settings.max_clients;
+    in_force.max_clients = network_settings.max_clients;
+    const char *summary = bind_has_changed() ? "Failed to bind to specified addresses."
+                                             : "Unable to listen on this port. Check server logs.";
     if (follow_settings(error)) return true;
-    SettingError cause = *error;
-    log_warning("%s", cause.text);
-    return setting_refuse(error, "Unable to listen on this port: %s", cause.text);
+    log_warning("%s", error->text);
+    return setting_refuse(error, "%s", summary);
 }
 
 bool listeners_open(Worker *worker) {

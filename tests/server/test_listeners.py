@@ -38,7 +38,9 @@ def test_a_move_that_fails_changes_nothing(server, client):
     port = free_port()
     with socket.create_server(("127.0.0.3", port)):
         reply = client("CONFIG", "SET", "port", port, "bind", "127.0.0.2 127.0.0.3")
-    assert "Unable to listen on this port" in reply
+    assert reply.endswith("Failed to bind to specified addresses.")
+    with socket.create_server(("127.0.0.1", port)):
+        assert "Unable to listen on this port" in client("CONFIG", "SET", "port", port)
     assert serves(("127.0.0.1", server.port)) and not serves(("127.0.0.2", port))
     assert isinstance(client("CONFIG", "SET", "bind", "127.0.0.1 " * 17), Error)
 
