@@ -3,6 +3,7 @@
 #include "server/acl/acl.h"
 #include "server/blocking.h"
 #include "server/client_traits.h"
+#include "server/net/connection.h"
 #include "server/pause.h"
 #include "server/pubsub.h"
 #include "server/tracking.h"
@@ -49,8 +50,10 @@ static void describe_flags(const Client *client, Buffer *out) {
 static void describe_memory(const Client *client, Buffer *out) {
     const Transaction *transaction = transaction_of(client);
     uint64_t queued = transaction ? transaction->bytes : 0;
-    uint64_t unread = counter_get(&client->input_bytes),
-             unsent = counter_get(&client->output_bytes);
+    /* Sizes are published after a turn; while a request runs, its input stands still. */
+    uint64_t unread =
+        client->executing ? connection_unread(client) : counter_get(&client->input_bytes);
+    uint64_t unsent = counter_get(&client->output_bytes);
     uint64_t total = sizeof *client + counter_get(&client->buffer_bytes) + queued;
     buffer_printf(out,
                   " qbuf=%" PRIu64 " qbuf-free=0 argv-mem=0 multi-mem=%" PRIu64

@@ -19,6 +19,7 @@ def test_a_client_is_described_by_the_fields_of_redis(start):
     ours, theirs = (described(start(redis=redis).connect()("CLIENT", "INFO"))[0]
                     for redis in (False, True))
     assert list(ours) == [*theirs, "lib-name", "lib-ver"]
+    assert ours["qbuf"] == theirs["qbuf"]
 
 
 def test_the_list_shows_what_each_client_is_doing(server, client):
