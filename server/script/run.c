@@ -52,7 +52,8 @@ static const char *oversee(void) {
     if (coarse_ms() - run->served_ms < SERVE_EVERY_MS) return NULL;
     stall_serve_clients(run->call->worker);
     run->served_ms = coarse_ms();
-    if (server.stopping) return "ERR Script ended by a shutdown";
+    if (server.stopping || (run->killed && run->shuts_down))
+        return "ERR Script ended by a shutdown";
     return run->killed ? "ERR Script killed by user with SCRIPT KILL..." : NULL;
 }
 
@@ -96,17 +97,25 @@ static void reply_failure(const Run *run, Failure *failure) {
     values_reply_error(run->call, buffer_slice(&failure->message), failure->counted);
 }
 
+typedef struct Shutdown {
+    Mail mail;
+    unsigned flags;
+} Shutdown;
+
 static void shut_down(Worker *worker, Mail *mail) {
-    memory_free(mail);
     bool widened = dispatch_lock(worker, (Scope){.alone = true});
-    if (!server.stopping && !server_shut_down(worker, 0))
+    if (!server.stopping && !server_shut_down(worker, ((Shutdown *)mail)->flags))
         log_warning("The shutdown that waited for a script did not succeed");
     dispatch_unlock(worker, widened);
+    memory_free(mail);
 }
 
-void run_shut_down_afterwards(void) {
-    log_warning("A script is half done: the shutdown waits for its end, or for SHUTDOWN NOSAVE");
+void run_shut_down_afterwards(unsigned flags) {
     current->shuts_down = true;
+    current->shutdown_flags = flags;
+    current->killed |= !current->wrote && !current->call->client->replays;
+    log_warning(current->killed ? "A slow script is being ended: the shutdown follows"
+                                : "A script is half done: the shutdown waits for its end");
 }
 
 static void end_stall(const Run *run) {
@@ -117,9 +126,9 @@ static void end_stall(const Run *run) {
         worker->effects.count = 0;
         worker->effects.commands.len = 0;
     } else if (run->shuts_down) {
-        Mail *mail = memory_alloc(sizeof *mail);
-        mail->deliver = shut_down;
-        worker_post(worker, mail);
+        Shutdown *shutdown = memory_alloc(sizeof *shutdown);
+        *shutdown = (Shutdown){{.deliver = shut_down}, run->shutdown_flags};
+        worker_post(worker, &shutdown->mail);
     }
 }
 

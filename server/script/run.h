@@ -32,6 +32,7 @@ typedef struct Run {
     bool read_only;
     bool unlogged; /* by redis.set_repl */
     bool wrote, stalled, killed, shuts_down;
+    unsigned shutdown_flags;
 } Run;
 
 /* For a request of the form "command program numkeys key... arg...". Replies on bad input. */
@@ -45,8 +46,8 @@ int64_t run_duration_ms(const Run *run);
 bool run_check_kind(Call *call, ProgramKind kind);
 /* SCRIPT KILL and FUNCTION KILL. */
 void run_kill(Call *call, ProgramKind kind);
-/* Repeats a refused shutdown once the current run is over. */
-void run_shut_down_afterwards(void);
+/* Repeats a refused shutdown once the current run is over, and kills that if it can be. */
+void run_shut_down_afterwards(unsigned flags);
 
 /* Replies with an error that was gathered in a buffer, and frees that. */
 void run_reply_refusal(Call *call, Buffer *error);

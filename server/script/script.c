@@ -47,15 +47,11 @@ bool script_may_exceed_memory(void) {
     return run && (run->wrote || !(run->program->flags & SCRIPT_UNDECLARED));
 }
 
-bool script_is_half_done(void) {
-    const Run *run = run_current();
-    return run && (run->wrote || run->call->origin == FROM_EXEC);
-}
-
+/* Nothing can be saved in the middle of a script. */
 static bool prepare_shutdown(Worker *worker, unsigned flags) {
     (void)worker;
-    if ((flags & SHUTDOWN_NOSAVE) || !script_is_half_done()) return true;
-    run_shut_down_afterwards();
+    if (!run_current() || (flags & SHUTDOWN_NOSAVE)) return true;
+    run_shut_down_afterwards(flags);
     return false;
 }
 

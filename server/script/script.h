@@ -17,6 +17,3 @@ bool script_has_written(void);
 /* maxmemory must not refuse its commands: it has written, or it was admitted as a whole by the
  * flags that it declares. */
 bool script_may_exceed_memory(void);
-
-/* [gate] A script is stalled after writing or inside EXEC, so the keyspace must not be saved. */
-bool script_is_half_done(void);

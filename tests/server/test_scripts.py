@@ -37,6 +37,33 @@ def test_a_script_is_atomic_on_keys_that_it_does_not_declare(server):
     assert server.connect()("GET", "n") == b"1600"
 
 
+def test_a_slow_script_inside_a_transaction_can_be_killed(start):
+    server = start(busy_reply_threshold=1)
+    runner = server.connect()
+    runner.pipeline([("MULTI",), ("INCR", "n"), ("EVAL", FOREVER, 0), ("INCR", "n")])
+    runner.send("EXEC")
+    other = server.connect()
+    wait_until(lambda: other("SCRIPT", "KILL") == "OK")
+    first, killed, second = runner.read()
+    assert (first, second) == (1, 2) and killed.startswith("ERR Script killed by user")
+
+
+def test_a_script_has_the_rights_of_its_caller(client):
+    client("ACL", "SETUSER", "u", "on", "nopass", "+eval", "+get", "~mine")
+    client("AUTH", "u", "x")
+    check = "return {redis.acl_check_cmd('get', 'mine'), redis.acl_check_cmd('get', 'other')}"
+    assert client("EVAL", check, 0) == [1, None]
+    assert "can't access" in client("EVAL", "return redis.call('get', 'other')", 0)
+    assert "can't run" in client("EVAL", "return redis.call('del', 'mine')", 0)
+
+
+def test_libraries_survive_a_restart(start):
+    for settings in [{"save": "3600 1"}, {"save": "", "appendonly": "yes"}]:
+        server = start(**settings)
+        server.connect()("FUNCTION", "LOAD", library("l", "f", "return 7"))
+        assert server.restart().connect()("FCALL", "f", 0) == 7
+
+
 def test_no_key_expires_during_a_script(client):
     script = """local function now() local t = redis.call('time') return t[1] * 1e6 + t[2] end
                 redis.call('set', 'k', 'v', 'px', 1)
@@ -118,6 +145,35 @@ def test_sigterm_ends_a_slow_script_that_has_not_written(start):
     assert server.process.wait(60) == 0
 
 
+def test_sigterm_waits_for_a_script_that_has_written(start):
+    server = start(busy_reply_threshold=1, save="3600 1")
+    # Each refusal of another client's command shows in INFO, which lets the test end the script.
+    script = """redis.call('set', 'first', 1)
+                repeat until redis.call('info', 'commandstats'):find('cmdstat_echo')
+                redis.call('set', 'second', 1)"""
+    _, other = stall(server, "EVAL", script, 0)
+    server.process.send_signal(signal.SIGTERM)
+    wait_until(lambda: "the shutdown waits" in server.log())
+    assert not (server.folder / "dump.rdb").exists()
+    other.send("ECHO", "go on")
+    assert server.process.wait(60) == 0
+    assert server.restart().connect()("MGET", "first", "second") == [b"1", b"1"]
+
+
+def test_the_log_gets_effects_of_whole_scripts_only(start):
+    server = start(appendonly="yes", appendfsync="always", busy_reply_threshold=1)
+    assert server.connect()("EVAL", """redis.call('set', 'a', math.random(1))
+        redis.set_repl(redis.REPL_NONE) redis.call('set', 'unlogged', 1)
+        redis.set_repl(redis.REPL_AOF)
+        redis.call('select', 1) redis.call('set', 'b', 2)""", 0) is None
+    _, other = stall(server, "EVAL", f"redis.call('set', 'half', 1) {FOREVER}", 0)
+    other.send("SHUTDOWN", "NOSAVE")
+    assert server.process.wait(60) == 0
+    client = server.restart().connect()
+    assert client.pipeline([("KEYS", "*"), ("SELECT", 1), ("GET", "b")]) == [[b"a"], "OK", b"2"]
+    assert client.info("memory")["number_of_cached_scripts"] == "0"
+
+
 def test_nothing_that_reaches_outside_exists(client):
     for name in ["os", "io", "debug", "package", "require", "module", "dofile", "loadfile", "print",
                  "newproxy", "getfenv", "setfenv"]:
@@ -168,6 +224,7 @@ def test_memory_is_bounded_and_comes_back(start):
         assert client("EVAL", script, 0).startswith(NO_MEMORY), script
         assert client("EVAL", "return #('x'):rep(5e5)", 0) == 500_000, script
     assert int(client.info("memory")["used_memory_lua"]) < 2_000_000
+    assert client("DEL", "large") == 1
 
 
 def test_a_stopped_collector_does_not_starve_the_next_script(start):

@@ -182,7 +182,7 @@ static size_t pop_length(lua_State *lua, size_t most) {
         luaL_error(lua, "format 'c0' needs a previous size");
     double len = lua_tonumber(lua, -1);
     lua_pop(lua, 1);
-    luaL_argcheck(lua, len >= 0 && len <= (double)most, 2, "data string too short");
+    luaL_argcheck(lua, len > -1 && len <= (double)most, 2, "data string too short");
     return (size_t)len;
 }
 
