@@ -13,7 +13,11 @@
 
 #include <inttypes.h>
 
-enum { FIRST_KEY_INDEX = 3, SERVE_EVERY_MS = 2 };
+enum {
+    FIRST_KEY_INDEX = 3,
+    SERVE_EVERY_MS = 2,
+    SERVE_FOR_NS = 300 * 1000, /* long enough for a worker asleep at the gate to wake and pass */
+};
 
 #define BUSY(command) \
     "BUSY Redis is busy running a script. You can only call " command " KILL or SHUTDOWN NOSAVE."
@@ -46,12 +50,18 @@ static bool begin_stall_if_due(Run *run) {
     return run->stalled = true;
 }
 
+static void serve_clients(Run *run) {
+    int64_t until_ns = clock_monotonic_ns() + SERVE_FOR_NS;
+    do stall_serve_clients(run->call->worker);
+    while (!server.stopping && !run->killed && clock_monotonic_ns() < until_ns);
+    run->served_ms = coarse_ms();
+}
+
 static const char *oversee(void) {
     Run *run = current;
     if (!run->stalled && !begin_stall_if_due(run)) return NULL;
     if (coarse_ms() - run->served_ms < SERVE_EVERY_MS) return NULL;
-    stall_serve_clients(run->call->worker);
-    run->served_ms = coarse_ms();
+    serve_clients(run);
     if (server.stopping || (run->killed && run->shuts_down))
         return "ERR Script ended by a shutdown";
     return run->killed ? "ERR Script killed by user with SCRIPT KILL..." : NULL;
