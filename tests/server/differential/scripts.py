@@ -88,7 +88,7 @@ SEARCHES = [
     "local r = {} for a, b in string.gmatch(ARGV[1], ARGV[2]) do r[#r + 1] = {a, b} end return r",
 ]
 LAYOUT_PARTS = ["<", ">", "!", "!4", " ", "x", "b", "B", "h", "H", "i", "I3", "I9", "l", "f", "d",
-                "c2", "c0", "s"]
+                "c2", "Bc0", "s"]
 LAYOUTS = [
     "return struct.pack(ARGV[1], 1, -22, 333, '4444', 5.5)",
     "return struct.size(ARGV[1])",
