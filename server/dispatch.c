@@ -73,8 +73,7 @@ static inline bool widen(Worker *worker, Scope scope) {
     return true;
 }
 
-static inline void narrow(Worker *worker, bool widened) {
-    if (!widened) return;
+void dispatch_narrow(Worker *worker) {
     worker_leave(worker);
     worker_enter(worker);
 }
@@ -88,7 +87,7 @@ bool dispatch_lock(Worker *worker, Scope scope) {
 void dispatch_unlock(Worker *worker, bool widened) {
     effects_commit(worker);
     store_unlock(worker->session);
-    narrow(worker, widened);
+    if (widened) dispatch_narrow(worker);
 }
 
 static inline Scope scope_of(Call *call) {
@@ -102,7 +101,7 @@ static inline void run_locked(Call *call, Scope scope) {
     store_lock(session, scope.shards);
     if (call->client->replays) session->expiry_mode = EXPIRY_IGNORE;
     run(call);
-    if (call->client->replays) session->expiry_mode = worker_expiry_mode();
+    if (call->client->replays || session->alone) session->expiry_mode = worker_expiry_mode();
     if (call->worker->effects.count) effects_commit(call->worker);
     store_unlock(session);
 }
@@ -112,7 +111,7 @@ bool dispatch_request(Call *call) {
     call->client->last_command = call->command;
     if (!is_well_formed(call)) return true;
     Scope scope = scope_of(call);
-    bool widened = widen(worker, scope);
+    widen(worker, scope);
     /* After a shutdown has saved the data, nothing more may be acknowledged. */
     Verdict verdict = server.stopping ? VERDICT_POSTPONED : admit(call);
     if (verdict == VERDICT_RUN) {
@@ -121,7 +120,6 @@ bool dispatch_request(Call *call) {
             FOR_EACH_FEATURE (feature, sampled) feature->hooks.sampled(call);
     }
     FOR_EACH_FEATURE (feature, unlocked) feature->hooks.unlocked(worker);
-    narrow(worker, widened);
     return verdict != VERDICT_POSTPONED;
 }
 

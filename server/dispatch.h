@@ -20,8 +20,11 @@ static inline Call dispatch_call_for(Client *client, const Command *command, int
 }
 
 /* [gate, or alone; no shard locked] Runs a top-level call, whose command may be NULL. False if it
- * was postponed and must be offered again. */
+ * was postponed and must be offered again. A call that runs alone leaves the worker alone, so that
+ * a pipeline of scripts stops the other workers once and not for each. */
 bool dispatch_request(Call *call);
+/* [alone] Lets the other workers run again. */
+void dispatch_narrow(Worker *worker);
 
 /* Runs a call inside EXEC or a script, whose locks must cover it. Build it with dispatch_call_for
  * and set `origin`. False if it was refused. */

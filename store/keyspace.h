@@ -38,7 +38,7 @@ struct Store {
     Session *sessions;
 
     atomic_bool gate_closing;
-    _Alignas(CACHE_LINE) Lock turnstile; /* held by the session that is alone, or about to be */
+    _Alignas(CACHE_LINE) FairLock turnstile; /* held by the session that is alone, or about to be */
 
     _Alignas(CACHE_LINE) _Atomic uint32_t compact_round;
     atomic_bool compacting; /* some partition was compacted since the last check */

@@ -31,3 +31,23 @@ void lock_wait(Lock *lock) {
 void lock_wake(Lock *lock) {
     (void)syscall(SYS_futex, &lock->state, FUTEX_WAKE_PRIVATE, 1, NULL, NULL, 0);
 }
+
+void fair_lock_acquire(FairLock *lock) {
+    uint32_t ticket = lock->next_ticket++;
+    for (int spin = 0; spin < SPINS_BEFORE_SLEEP; spin++) {
+        if (lock->serving == ticket) return;
+        relax_cpu();
+    }
+    lock->sleepers++;
+    for (uint32_t serving; (serving = lock->serving) != ticket;)
+        (void)syscall(SYS_futex, &lock->serving, FUTEX_WAIT_BITSET_PRIVATE, serving, NULL, NULL,
+                      1U << ticket % 32);
+    lock->sleepers--;
+}
+
+void fair_lock_release(FairLock *lock) {
+    uint32_t serving = ++lock->serving;
+    if (lock->sleepers)
+        (void)syscall(SYS_futex, &lock->serving, FUTEX_WAKE_BITSET_PRIVATE, INT32_MAX, NULL, NULL,
+                      1U << serving % 32);
+}

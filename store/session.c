@@ -16,7 +16,7 @@ void store_refresh_time(Session *session) {
 }
 
 static void close_gate(Store *store) {
-    lock_acquire(&store->turnstile);
+    fair_lock_acquire(&store->turnstile);
     atomic_store_explicit(&store->gate_closing, true, memory_order_relaxed);
     for (Session *other = store->sessions; other; other = other->next) lock_acquire(&other->gate);
 }
@@ -24,7 +24,7 @@ static void close_gate(Store *store) {
 static void open_gate(Store *store) {
     atomic_store_explicit(&store->gate_closing, false, memory_order_relaxed);
     for (Session *other = store->sessions; other; other = other->next) lock_release(&other->gate);
-    lock_release(&store->turnstile);
+    fair_lock_release(&store->turnstile);
 }
 
 Session *store_open_session(Store *store) {
@@ -52,13 +52,12 @@ void store_close_session(Session *session) {
 
 void store_enter(Session *session) {
     Store *store = session->store;
-    /* Queue behind a session that wants to be alone, or a busy thread would starve it. */
-    if (atomic_load_explicit(&store->gate_closing, memory_order_relaxed)) {
-        lock_acquire(&store->turnstile);
+    /* Queue behind a session that is alone or wants to be, so that neither starves the other. */
+    if (atomic_load_explicit(&store->gate_closing, memory_order_relaxed) ||
+        !lock_try_acquire(&session->gate)) {
+        fair_lock_acquire(&store->turnstile);
         lock_acquire(&session->gate);
-        lock_release(&store->turnstile);
-    } else {
-        lock_acquire(&session->gate);
+        fair_lock_release(&store->turnstile);
     }
     session->must_lock = store->sessions->next != NULL;
     store_refresh_time(session);

@@ -138,6 +138,9 @@ static void give_share(Batch *batch, Client *client) {
         client_enqueue(client, TO_RUN);
         break;
     }
+    if (!batch->worker->session->alone) return;
+    run_batch(batch); /* its tables may not outlast the gate */
+    dispatch_narrow(batch->worker);
 }
 
 void batch_run_clients(Worker *worker) {

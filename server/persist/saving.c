@@ -170,9 +170,7 @@ static bool load(Worker *worker) {
 
 /* Replaying a log has counted as changes. */
 static void ready(void) {
-    worker_enter_alone(server.workers[0]);
     if (persistence_settings.append_only) saving.changes_saved = changes_made();
-    worker_leave(server.workers[0]);
 }
 
 static bool prepare_shutdown(Worker *worker, unsigned flags) {

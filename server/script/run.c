@@ -16,7 +16,6 @@
 enum {
     FIRST_KEY_INDEX = 3,
     SERVE_EVERY_MS = 2,
-    SERVE_FOR_NS = 300 * 1000, /* long enough for a worker asleep at the gate to wake and pass */
 };
 
 #define BUSY(command) \
@@ -50,18 +49,12 @@ static bool begin_stall_if_due(Run *run) {
     return run->stalled = true;
 }
 
-static void serve_clients(Run *run) {
-    int64_t until_ns = clock_monotonic_ns() + SERVE_FOR_NS;
-    do stall_serve_clients(run->call->worker);
-    while (!server.stopping && !run->killed && clock_monotonic_ns() < until_ns);
-    run->served_ms = coarse_ms();
-}
-
 static const char *oversee(void) {
     Run *run = current;
     if (!run->stalled && !begin_stall_if_due(run)) return NULL;
     if (coarse_ms() - run->served_ms < SERVE_EVERY_MS) return NULL;
-    serve_clients(run);
+    stall_serve_clients(run->call->worker);
+    run->served_ms = coarse_ms();
     if (server.stopping || (run->killed && run->shuts_down))
         return "ERR Script ended by a shutdown";
     return run->killed ? "ERR Script killed by user with SCRIPT KILL..." : NULL;
