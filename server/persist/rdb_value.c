@@ -22,9 +22,12 @@ static const struct {
     RdbForm *form;
     RdbPut *put;
 } writers[TYPE_ANY] = {
-    [TYPE_STRING] = {rdb_string_form, rdb_string_put}, [TYPE_LIST] = {rdb_list_form, rdb_list_put},
-    [TYPE_SET] = {rdb_set_form, rdb_set_put},          [TYPE_ZSET] = {rdb_zset_form, rdb_zset_put},
+    [TYPE_STRING] = {rdb_string_form, rdb_string_put},
+    [TYPE_LIST] = {rdb_list_form, rdb_list_put},
+    [TYPE_SET] = {rdb_set_form, rdb_set_put},
+    [TYPE_ZSET] = {rdb_zset_form, rdb_zset_put},
     [TYPE_HASH] = {rdb_hash_form, rdb_hash_put},
+    [TYPE_STREAM] = {rdb_stream_form, rdb_stream_put},
 };
 
 static const char modules[] = "values of Redis modules";
@@ -50,9 +53,9 @@ static const struct {
     [RDB_HASH_ZIPMAP] = {rdb_hash_read},
     [RDB_HASH_ZIPLIST] = {rdb_hash_read},
     [RDB_HASH_LISTPACK] = {rdb_hash_read},
-    [RDB_STREAM_1] = {.unsupported = "streams"},
-    [RDB_STREAM_2] = {.unsupported = "streams"},
-    [RDB_STREAM_3] = {.unsupported = "streams"},
+    [RDB_STREAM_1] = {rdb_stream_read},
+    [RDB_STREAM_2] = {rdb_stream_read},
+    [RDB_STREAM_3] = {rdb_stream_read},
     [RDB_MODULE_DRAFT] = {.unsupported = modules},
     [RDB_MODULE] = {.unsupported = modules},
     [RDB_HASH_EXPIRING_DRAFT] = {.unsupported = field_expiry},

@@ -39,3 +39,8 @@ typedef bool RdbRead(RdbReader *reader, RdbType type, Entry *draft);
 RdbForm rdb_list_form, rdb_set_form, rdb_hash_form, rdb_zset_form;
 RdbPut rdb_list_put, rdb_set_put, rdb_hash_put, rdb_zset_put;
 RdbRead rdb_list_read, rdb_set_read, rdb_hash_read, rdb_zset_read;
+
+/* rdb_stream.c */
+RdbForm rdb_stream_form;
+RdbPut rdb_stream_put;
+RdbRead rdb_stream_read;

@@ -35,6 +35,12 @@ def fill(client, lengths=LENGTHS, members=700):
             ["HSET", f"hash {size}", *(word for pair in zip(items, items[::-1]) for word in pair)],
             ["ZADD", f"zset {size}",
              *(word for n, item in enumerate(items) for word in (scores[n % len(scores)], item))],
+            *(["XADD", f"stream {size}", f"{n // 3 + 1}-*", "name" if n % 5 else item, item]
+              for n, item in enumerate(items)),
+            ["XGROUP", "CREATE", f"stream {size}", "group", 0],
+            ["XREADGROUP", "GROUP", "group", "reader", "COUNT", 2,
+             "STREAMS", f"stream {size}", ">"],
+            ["XDEL", f"stream {size}", "1-1"],
         ]
     commands += [["SADD", f"intset {bits}", 1, -2, 2**bits] for bits in (3, 20, 40)]
     commands += [["PEXPIREAT", key, FAR_MS] for key in ("string 1", "list small", "zset large")]
