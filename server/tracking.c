@@ -121,17 +121,22 @@ static void end_exception(Call *call) {
     if (!is_client_command && !transaction_of(call->client)) tracker->makes_exception = false;
 }
 
-/* Keys that were evicted to admit the call are invalidated ahead of its reply. */
 static void before_call(Call *call) {
-    if (tracking_of(call->client)) pubsub_catch_up(call);
+    Tracker *tracker = tracking_of(call->client);
+    if (!tracker || call->origin == FROM_SCRIPT) return;
+    tracker->request = call;
+    /* Keys that were evicted to admit the call are invalidated ahead of its reply. */
+    pubsub_catch_up(call);
 }
 
 static void after_call(Call *call) {
     const Tracker *tracker = tracking_of(call->client);
     if (!tracker) return;
-    /* ACL_READ leaves out read-only scripts, which count by the commands that they run. */
+    /* As in Redis, a script that runs any reading command has read the keys that it declared.
+     * ACL_READ covers those commands, and not EVAL_RO itself. */
+    Call *reader = call->origin == FROM_SCRIPT ? tracker->request : call;
     if ((call->command->categories & ACL_READ) && wants_reads_remembered(tracker))
-        command_visit_keys(call->command, call->argc, call->argv, remember, call);
+        command_visit_keys(reader->command, reader->argc, reader->argv, remember, reader);
     end_exception(call);
 }
 

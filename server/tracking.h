@@ -17,6 +17,7 @@ typedef struct Tracker {
     TrackingOptions options;     /* changed alone; holds `redirect` */
     bool makes_exception;        /* CLIENT CACHING reverses opt_in or opt_out for one command */
     atomic_bool redirect_broken; /* a message found `redirect` closed */
+    Call *request;               /* while a script runs, the call that started it */
     Member prefixes;
     Member keys[STORE_SHARDS]; /* each under its shard's lock */
 } Tracker;

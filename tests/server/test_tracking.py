@@ -39,6 +39,14 @@ def test_a_served_waiter_gets_its_reply_before_the_invalidation_it_causes(client
     assert drain(waiter) == [b"x", [b"invalidate", [b"target"]]]
 
 
+@pytest.mark.parametrize("command, keys", [("'GET', KEYS[1]", [[b"a"], [b"b"]]), ("'PING'", [])])
+def test_a_script_that_reads_tracks_its_declared_keys(client, track, command, keys):
+    reader = track()
+    reader("EVAL_RO", f"redis.call({command})", 2, "a", "b")
+    client("MSET", "a", 1, "b", 1)
+    assert invalidated(reader) == keys
+
+
 def test_a_flush_invalidates_everything(client, track):
     reader, listener = track(), track("BCAST")
     reader("GET", "a")
