@@ -19,7 +19,7 @@ from collections.abc import Callable, Iterator
 ROOT = pathlib.Path(__file__).resolve().parents[1]
 SHAPES = [(100_000, 10), (1, 1_000_000)]  # collections, and elements in each
 PIPELINE = 200
-START_TIMEOUT_S = 30
+TIMEOUT_S = 30
 
 # Given a key, an element and its number, the command that adds the element.
 Adder = Callable[[str, str, int], str]
@@ -41,11 +41,12 @@ def running(binary: pathlib.Path, name: str) -> Iterator[tuple[int, socket.socke
         command = [str(program), "--port", "0", "--unixsocket", path, "--save", ""]
         with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
             try:
-                deadline = time.monotonic() + START_TIMEOUT_S
+                deadline = time.monotonic() + TIMEOUT_S
                 while connection.connect_ex(path) != 0:
                     if process.poll() is not None or time.monotonic() > deadline:
                         sys.exit(f"{binary} did not start")
                     time.sleep(0.01)
+                connection.settimeout(TIMEOUT_S)
                 yield process.pid, connection
             finally:
                 process.kill()
