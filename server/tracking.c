@@ -48,7 +48,8 @@ static void invalidate(Tracker *tracker, const Buffer *keys, size_t count) {
     Client *redirect = tracker->options.redirect, *target = redirect ? redirect : tracker->client;
     int resp = target->resp;
     Buffer message = {0};
-    if (redirect && redirect->closed) {
+    /* The reply to QUIT may arrive before the connection counts as closed. */
+    if (redirect && (redirect->closed || redirect->closes_after_reply)) {
         report_broken_redirect(tracker, &message);
     } else if (resp == 3 || (redirect && redirect->class == CLASS_PUBSUB)) {
         resp_aggregate(&message, resp, RESP_PUSH, resp == 3 ? 2 : 3);
