@@ -1,4 +1,11 @@
-/* The 24 bits in which an item remembers its use: the second of its last access. */
+/* The 24 bits in which an item remembers its use. They hold either the second of its last use, or
+ * a frequency and the minute of its last use:
+ *
+ *     minute (16) | frequency (8)
+ *
+ * A frequency is roughly logarithmic: each use raises it with a chance that falls as it rises.
+ * Time without use lowers it. After a change of policy the bits are misread until the key is used.
+ */
 #pragma once
 
 #include "store/store.h"
@@ -7,6 +14,8 @@ enum { ACCESS_MASK = (1 << 24) - 1 };
 
 typedef struct AccessPolicy {
     bool counts_frequency;
+    uint32_t log_factor;    /* the higher, the more slowly a frequency rises */
+    uint32_t decay_minutes; /* of disuse for each step down; 0 for never */
 } AccessPolicy;
 
 static inline uint32_t access_load(const Item *item) {
@@ -17,17 +26,17 @@ static inline void access_store(Item *item, uint32_t access) {
     memcpy(item->access, &access, sizeof item->access);
 }
 
-static inline void access_start(const Session *session, Item *item) {
-    access_store(item, session->access_clock);
-}
+/* [alone, or before any session is open] */
+void access_set_policy(Store *store, AccessPolicy policy);
+/* [gate] */
+bool access_counts_frequency(const Session *session);
 
-/* Writes only when the second has changed, so a hot key's cache line stays shared. */
-static inline void access_touch(const Session *session, Item *item) {
-    if (access_load(item) != session->access_clock && !session->keeps_access)
-        access_store(item, session->access_clock);
-}
+/* [shard] While frequency is not counted. */
+int64_t access_idle_seconds(const Session *session, const Item *item);
+void access_set_idle_seconds(const Session *session, Item *item, int64_t seconds);
 
-static inline int64_t access_idle_seconds(const Session *session, const Item *item) {
-    uint32_t idle = (session->access_clock - access_load(item)) & ACCESS_MASK;
-    return idle == ACCESS_MASK ? 0 : idle; /* another session's clock may be a moment ahead */
-}
+/* [shard] While it is. A new key starts above 0, to have time to prove itself. */
+enum { ACCESS_FIRST_FREQUENCY = 5 };
+uint8_t access_frequency(const Session *session, const Item *item);
+void access_set_frequency(const Session *session, Item *item, uint8_t frequency);
+void access_count_use(const Session *session, Item *item);

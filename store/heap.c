@@ -22,7 +22,7 @@ enum {
     PAGE_ROOM = PAGE_BYTES - CACHE_LINE,
     CLASSES_MAX = 160,
     ARENAS = 64,
-    SPARSE_BELOW_PERCENT = 94,
+    SPARSE_BELOW_PERCENT = 98,
 };
 
 typedef struct Page {
@@ -41,6 +41,7 @@ typedef struct Bin {
     Page *filling;
     LIST_HEAD(, Page) partial; /* neither full nor `filling` */
     size_t pages, blocks;
+    atomic_size_t moves; /* ever made by heap_compact */
 } Bin;
 
 static Bin arenas[ARENAS][CLASSES_MAX];
@@ -100,13 +101,7 @@ static Page *next_page(Bin *bin, uint32_t block_size) {
     return page;
 }
 
-void *heap_alloc(size_t size) {
-    if (size > HEAP_PAGED_MAX) return memory_try_alloc(heap_round(size));
-    if (!own_arena) own_arena = arenas[threads_seen++ % ARENAS];
-    unsigned size_class = class_of(size);
-    uint32_t block_size = class_size[size_class];
-    Bin *bin = &own_arena[size_class];
-
+static inline void *take_block(Bin *bin, uint32_t block_size) {
     lock_acquire(&bin->lock);
     if (!bin->filling) bin->filling = next_page(bin, block_size);
     Page *page = bin->filling;
@@ -121,6 +116,13 @@ void *heap_alloc(size_t size) {
     __builtin_prefetch(block + 4 * (size_t)CACHE_LINE, 1);
     memory_account(block_size);
     return block;
+}
+
+void *heap_alloc(size_t size) {
+    if (size > HEAP_PAGED_MAX) return memory_try_alloc(heap_round(size));
+    if (!own_arena) own_arena = arenas[threads_seen++ % ARENAS];
+    unsigned size_class = class_of(size);
+    return take_block(&own_arena[size_class], class_size[size_class]);
 }
 
 void heap_free(void *block, size_t size) {
@@ -174,7 +176,14 @@ bool heap_should_move(const void *block, size_t size) {
 }
 
 void *heap_compact(void *block, size_t size) {
-    return heap_should_move(block, size) ? move_block(block, size, size) : block;
+    if (!heap_should_move(block, size)) return block;
+    /* It stays in its bin, whichever thread moves it: the holes to be filled are there. */
+    const Page *page = page_of(block);
+    Bin *bin = page->bin;
+    void *moved = memcpy(take_block(bin, page->block_size), block, size);
+    heap_free(block, size);
+    atomic_fetch_add_explicit(&bin->moves, 1, memory_order_relaxed);
+    return moved;
 }
 
 HeapUsage heap_usage(void) {
@@ -187,6 +196,8 @@ HeapUsage heap_usage(void) {
             lock_acquire(&bin->lock);
             size_t needed = bin->blocks / per_page + 1;
             usage.page_bytes += bin->pages * PAGE_BYTES;
+            usage.block_bytes += bin->blocks * class_size[size_class];
+            usage.moved_bytes += bin->moves * class_size[size_class];
             if (bin->pages > needed) usage.spare_bytes += (bin->pages - needed) * PAGE_BYTES;
             lock_release(&bin->lock);
         }

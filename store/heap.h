@@ -25,7 +25,9 @@ bool heap_should_move(const void *block, size_t size);
 
 typedef struct HeapUsage {
     size_t page_bytes;  /* in pages that hold at least one block */
-    size_t spare_bytes; /* of those, what perfect compaction would give back */
+    size_t block_bytes; /* of those, what is in use */
+    size_t spare_bytes; /* of the rest, what perfect compaction would give back */
+    size_t moved_bytes; /* by heap_compact, ever */
 } HeapUsage;
 
 HeapUsage heap_usage(void);

@@ -50,6 +50,9 @@ typedef struct BoxClass {
     size_t (*bytes)(const Box *box); /* all memory it owns; may be an estimate, must be quick */
     Box *(*copy)(const Box *box);    /* NULL when memory runs out */
     void (*free)(Box *box);          /* may run on any thread */
+    /* Optional. Moves some of its blocks out of sparse heap pages, within about 100 microseconds.
+     * A walk starts at cursor 0 and is over when 0 comes back. Any cursor must be safe. */
+    uint64_t (*compact)(Box *box, uint64_t cursor);
 } BoxClass;
 
 enum { ITEM_NARROW_HEADER = 6, ITEM_WIDE_HEADER = 12 };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "store/access.h"
+#include "store/heap.h"
 #include "store/store.h"
 
 /* One shard's part of one database. */
@@ -12,6 +13,8 @@ typedef struct Partition {
     /* Where the background walks stand. */
     uint32_t expire_cursor, convert_cursor, compact_cursor;
     uint32_t compact_round; /* the last of the store's rounds that this partition finished */
+    bool among_boxes;       /* compact_cursor is at a box, in a segment that is done */
+    uint64_t box_cursor;
 } Partition;
 
 /* Flushing and swapping exchange whole Databases, so a snapshot can hold on to the old one. */
@@ -24,6 +27,16 @@ typedef struct Database {
 typedef struct Shard {
     _Alignas(CACHE_LINE) Lock lock;
 } Shard;
+
+/* The state of compaction.c. All but `requested` belongs to the thread that maintains part 0. */
+typedef struct Compaction {
+    atomic_bool requested;
+    bool in_round, in_trim;
+    int64_t surveyed_ms;
+    HeapUsage before_round;
+    size_t stuck_in_heap;
+    ptrdiff_t slack_before_trim, stuck_slack;
+} Compaction;
 
 struct Store {
     Shard shards[STORE_SHARDS];
@@ -41,9 +54,8 @@ struct Store {
     _Alignas(CACHE_LINE) FairLock turnstile; /* held by the session that is alone, or about to be */
 
     _Alignas(CACHE_LINE) _Atomic uint32_t compact_round;
-    atomic_bool compacting; /* some partition was compacted since the last check */
-    size_t spare_after_compaction;
-    int64_t compaction_checked_ms;
+    atomic_size_t backlog_bytes;
+    _Alignas(CACHE_LINE) Compaction compaction;
     uint32_t maintain_from[STORE_SHARDS]; /* per part, the partition to look at first */
 };
 
@@ -54,6 +66,22 @@ static inline Partition *keyspace_partition(const Store *store, int db, uint64_t
 static inline bool keyspace_is_expired(const Session *session, const Item *item) {
     return (uint64_t)item_expiry(item) < (uint64_t)session->now_ms &&
            session->expiry_mode != EXPIRY_IGNORE;
+}
+
+static inline void access_start(const Session *session, Item *item) {
+    if (session->store->access.counts_frequency)
+        access_set_frequency(session, item, ACCESS_FIRST_FREQUENCY);
+    else
+        access_store(item, session->access_clock);
+}
+
+/* Writes only when the second has changed, so a hot key's cache line stays shared. */
+static inline void access_touch(const Session *session, Item *item) {
+    if (session->keeps_access) return;
+    if (__builtin_expect(session->store->access.counts_frequency, false))
+        access_count_use(session, item);
+    else if (access_load(item) != session->access_clock)
+        access_store(item, session->access_clock);
 }
 
 /* Lock one shard unless the session has it already; pass the answer to keyspace_return_shard. */
@@ -67,3 +95,9 @@ void keyspace_release_database(Database *database, bool lazily);
 void keyspace_unlink(Session *session, int db, uint64_t hash, Item *item);
 /* [shard] Removes an expired item and tells the session's owner. */
 void keyspace_expire(Session *session, int db, uint64_t hash, Item *item);
+
+/* [gate, no shard locked] Starts and ends rounds and trims; for the thread that maintains part 0.
+ */
+void compaction_survey(Session *session);
+/* [shard] Does a bounded part of the current round; false if the partition has finished it. */
+bool compaction_step(Store *store, Partition *partition);

@@ -1,9 +1,7 @@
 /* Background work, in steps of one segment under one shard lock.
  *
  * Expiry needs no index of its own: tables and segments keep a lower bound on their expiry times,
- * and only those whose bound has passed are read. Compaction runs in rounds, each a walk over all
- * tables, started when the heap has enough to give back. */
-#include "store/heap.h"
+ * and only those whose bound has passed are read. */
 #include "store/keyspace.h"
 #include "store/memory.h"
 #include "store/pages.h"
@@ -14,9 +12,6 @@ enum {
     SLICE_NS = 700 * 1000,
     /* A sweep that finds fewer expired keys than this is not worth hurrying. */
     HURRY_FROM_EXPIRED_PER_1000 = 10,
-    COMPACTION_CHECK_MS = 500,
-    COMPACT_FROM_SPARE_BYTES = 1024 * 1024,
-    COMPACT_FROM_SPARE_PERCENT = 3,
 };
 
 typedef struct Upkeep {
@@ -51,16 +46,10 @@ static bool step(Upkeep *upkeep, Partition *partition) {
     if (expires)
         partition->expire_cursor = table_expire_segment(table, partition->expire_cursor, now_ms,
                                                         expire_item, upkeep, &upkeep->examined);
-    uint32_t round = store->compact_round;
-    if (table->unconverted) {
+    if (table->unconverted)
         partition->convert_cursor = table_convert_segment(table, partition->convert_cursor);
-    } else if (partition->compact_round != round) {
-        partition->compact_cursor = table_compact_segment(table, partition->compact_cursor);
-        if (!partition->compact_cursor) partition->compact_round = round;
-        store->compacting = true;
-    } else {
+    else if (!compaction_step(store, partition))
         return expires;
-    }
     upkeep->reshaped = true;
     return true;
 }
@@ -77,24 +66,6 @@ static bool tend_partition(Upkeep *upkeep, unsigned shard) {
     }
 }
 
-/* What the last round could not move, such as members of collections, must not start the next. */
-static void consider_compaction(Store *store, int64_t now_ms) {
-    if ((uint64_t)(now_ms - store->compaction_checked_ms) < COMPACTION_CHECK_MS) return;
-    store->compaction_checked_ms = now_ms;
-    memory_keep_reserve();
-    if (atomic_exchange(&store->compacting, false)) {
-        store->spare_after_compaction = heap_usage().spare_bytes;
-        return;
-    }
-    HeapUsage usage = heap_usage();
-    if (usage.spare_bytes < store->spare_after_compaction)
-        store->spare_after_compaction = usage.spare_bytes;
-    size_t gain = usage.spare_bytes - store->spare_after_compaction;
-    if (gain > COMPACT_FROM_SPARE_BYTES &&
-        gain * 100 > usage.page_bytes * COMPACT_FROM_SPARE_PERCENT)
-        store->compact_round++;
-}
-
 bool store_maintain(Session *session, unsigned part, unsigned parts, bool expire) {
     Store *store = session->store;
     if (part >= STORE_SHARDS) return false;
@@ -102,7 +73,8 @@ bool store_maintain(Session *session, unsigned part, unsigned parts, bool expire
                      .expires = expire && session->expiry_mode == EXPIRY_REMOVE,
                      .deadline_ns = monotonic_ns() + SLICE_NS};
     if (part == 0) {
-        consider_compaction(store, session->now_ms);
+        memory_keep_reserve();
+        compaction_survey(session);
         while (pages_trim_step())
             if (monotonic_ns() > upkeep.deadline_ns) return true;
     }

@@ -2,11 +2,13 @@
 
 #include "store/lock.h"
 
+#include <fcntl.h>
 #include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 enum {
     UNSETTLED_MAX_BYTES = 16 * 1024,
@@ -22,6 +24,8 @@ static struct {
     char *start;
     size_t bytes;
     atomic_bool spent;
+    atomic_size_t safe_bytes; /* while it is spent, how much may be in use */
+    void (*on_spent)(void);
 } reserve;
 
 void memory_settle(void) {
@@ -41,6 +45,15 @@ size_t memory_used(void) {
     return bytes > 0 ? (size_t)bytes : 0;
 }
 
+size_t memory_resident(void) {
+    char text[128] = "";
+    int fd = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
+    if (fd < 0) return 0;
+    const char *second = read(fd, text, sizeof text - 1) > 0 ? strchr(text, ' ') : NULL;
+    (void)close(fd);
+    return second ? strtoul(second, NULL, 10) * (size_t)sysconf(_SC_PAGESIZE) : 0;
+}
+
 void memory_keep_reserve(void) {
     lock_acquire(&reserve.lock);
     if (reserve.bytes < RESERVE_BYTES) {
@@ -58,7 +71,10 @@ void memory_keep_reserve(void) {
 
 void memory_spend_reserve(size_t wanted) {
     lock_acquire(&reserve.lock);
+    size_t used = memory_used();
+    reserve.safe_bytes = used > RESERVE_PART_BYTES ? used - RESERVE_PART_BYTES : 0;
     reserve.spent = true;
+    if (reserve.on_spent) reserve.on_spent();
     bool freed = reserve.bytes > 0;
     if (freed) {
         reserve.bytes -= RESERVE_PART_BYTES;
@@ -70,8 +86,20 @@ void memory_spend_reserve(size_t wanted) {
     abort();
 }
 
+void memory_watch_reserve(void (*on_spent)(void)) {
+    lock_acquire(&reserve.lock);
+    reserve.on_spent = on_spent;
+    lock_release(&reserve.lock);
+}
+
+bool memory_reserve_is_spent(void) {
+    return reserve.spent;
+}
+
+/* The heap never unmaps, so deleting keys may not bring the reserve back. It makes room all the
+ * same. */
 bool memory_is_short(void) {
-    return atomic_load_explicit(&reserve.spent, memory_order_relaxed);
+    return reserve.spent && memory_used() > reserve.safe_bytes;
 }
 
 size_t memory_block_size(const void *block) {

@@ -2,8 +2,8 @@
  *
  * A size that a client chooses goes through memory_try_*, and NULL becomes an error reply. Small
  * bookkeeping goes through the others, which never return NULL: when the system refuses them they
- * spend a reserve, and memory_is_short() tells the caller to stop taking in data until the
- * reserve is back. Every function is thread-safe. */
+ * spend a reserve, and memory_is_short() tells the caller to stop taking in data until there
+ * is room again. Every function is thread-safe. */
 #pragma once
 
 #include <stdbool.h>
@@ -27,9 +27,15 @@ size_t memory_used(void);
 void memory_account(ptrdiff_t bytes);
 /* Publishes this thread's share; call it before the thread ends or sleeps for long. */
 void memory_settle(void);
+/* What the kernel holds in RAM for the whole process; 0 if /proc cannot be read. */
+size_t memory_resident(void);
 
 /* Sets the reserve aside if it is not; call it now and then. */
 void memory_keep_reserve(void);
 /* Gives the reserve to the system so that a retry succeeds; aborts if it is already spent. */
 void memory_spend_reserve(size_t wanted);
+/* `on_spent` runs inside the allocation that failed, on its thread, and must take no lock. */
+void memory_watch_reserve(void (*on_spent)(void));
+bool memory_reserve_is_spent(void);
+/* The reserve is spent, and little has been freed since. */
 bool memory_is_short(void);

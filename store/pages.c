@@ -9,7 +9,7 @@ enum {
     PAGES_PER_CHUNK = 32,
     CHUNK_BYTES = PAGES_PER_CHUNK * PAGE_BYTES,
     SMALL_PAGED_CHUNKS = 16, /* a small keyspace should not pay for half-empty huge pages */
-    IDLE_PAGES_KEPT = 16,    /* plus one per two chunks, so that steady churn breaks no huge page */
+    IDLE_PAGES_KEPT = 16, /* plus one per four chunks, so that steady churn breaks no huge page */
 };
 #define ALL_PAGES UINT32_MAX
 
@@ -108,10 +108,15 @@ static bool trim_chunk(Chunk *chunk) {
     return true;
 }
 
+static size_t surplus_pages(void) {
+    size_t kept = IDLE_PAGES_KEPT + pool.count / 4;
+    return pool.idle_pages > kept ? pool.idle_pages - kept : 0;
+}
+
 bool pages_trim_step(void) {
     lock_acquire(&pool.lock);
     bool trimmed = false;
-    if (pool.idle_pages > IDLE_PAGES_KEPT + pool.count / 2) {
+    if (surplus_pages()) {
         Chunk *idlest = &pool.chunks[pool.first_idle];
         for (Chunk *chunk = idlest; chunk < pool.chunks + pool.count; chunk++) {
             if (__builtin_popcount(chunk->idle) > __builtin_popcount(idlest->idle)) idlest = chunk;
@@ -126,6 +131,13 @@ bool pages_trim_step(void) {
 size_t pages_idle_bytes(void) {
     lock_acquire(&pool.lock);
     size_t bytes = pool.idle_pages * PAGE_BYTES;
+    lock_release(&pool.lock);
+    return bytes;
+}
+
+size_t pages_surplus_bytes(void) {
+    lock_acquire(&pool.lock);
+    size_t bytes = surplus_pages() * PAGE_BYTES;
     lock_release(&pool.lock);
     return bytes;
 }

@@ -18,3 +18,5 @@ void pages_give(void *page, uint32_t chunk);
 bool pages_trim_step(void);
 /* Bytes of free pages that are still resident. */
 size_t pages_idle_bytes(void);
+/* Of those, what pages_trim_step would return. */
+size_t pages_surplus_bytes(void);

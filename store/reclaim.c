@@ -2,13 +2,16 @@
 
 #include "store/memory.h"
 
+#include <malloc.h>
 #include <pthread.h>
+#include <stdatomic.h>
 
 typedef struct Job {
     struct Job *next;
     void (*release)(void *object);
     void *object;
     size_t bytes;
+    bool is_object; /* and so counts in the statistics */
 } Job;
 
 static struct {
@@ -19,6 +22,14 @@ static struct {
     Job *jobs;
     ReclaimStats stats;
 } queue = {.mutex = PTHREAD_MUTEX_INITIALIZER, .wake = PTHREAD_COND_INITIALIZER};
+
+/* Outside the mutex, since a memory limit reads it for every request. */
+static atomic_size_t pending_bytes;
+
+static struct {
+    atomic_bool running;
+    atomic_size_t bytes;
+} trim;
 
 static void *run_jobs(void *unused) {
     pthread_mutex_lock(&queue.mutex);
@@ -34,30 +45,57 @@ static void *run_jobs(void *unused) {
         job.release(job.object);
         memory_settle();
         pthread_mutex_lock(&queue.mutex);
-        queue.stats.pending_objects--;
-        queue.stats.pending_bytes -= job.bytes;
-        queue.stats.freed_objects++;
+        queue.stats.pending_objects -= job.is_object;
+        queue.stats.freed_objects += job.is_object;
+        pending_bytes -= job.bytes;
     }
     queue.running = false;
     pthread_mutex_unlock(&queue.mutex);
     return unused;
 }
 
-void reclaim_later(void (*release)(void *object), void *object, size_t bytes) {
+static void hand_over(Job job) {
     pthread_mutex_lock(&queue.mutex);
     if (!queue.running && !queue.finishing)
         queue.running = pthread_create(&queue.thread, NULL, run_jobs, NULL) == 0;
     bool queued = queue.running;
     if (queued) {
-        Job *job = memory_alloc(sizeof *job);
-        *job = (Job){queue.jobs, release, object, bytes};
-        queue.jobs = job;
-        queue.stats.pending_objects++;
-        queue.stats.pending_bytes += bytes;
+        job.next = queue.jobs;
+        queue.jobs = memory_alloc(sizeof job);
+        *queue.jobs = job;
+        queue.stats.pending_objects += job.is_object;
+        pending_bytes += job.bytes;
         pthread_cond_signal(&queue.wake);
     }
     pthread_mutex_unlock(&queue.mutex);
-    if (!queued) release(object);
+    if (!queued) job.release(job.object);
+}
+
+void reclaim_later(void (*release)(void *object), void *object, size_t bytes) {
+    hand_over((Job){NULL, release, object, bytes, true});
+}
+
+size_t reclaim_pending_bytes(void) {
+    return atomic_load_explicit(&pending_bytes, memory_order_relaxed);
+}
+
+static void run_trim(void *unused) {
+    (void)unused;
+    size_t before = memory_resident();
+    malloc_trim(0);
+    size_t after = memory_resident();
+    trim.bytes = before > after ? before - after : 0;
+    trim.running = false;
+}
+
+void reclaim_trim_later(void) {
+    if (!atomic_exchange(&trim.running, true)) hand_over((Job){.release = run_trim});
+}
+
+bool reclaim_trim_is_over(size_t *trimmed_bytes) {
+    if (trim.running) return false;
+    *trimmed_bytes = trim.bytes;
+    return true;
 }
 
 void reclaim_finish(void) {

@@ -76,7 +76,6 @@ static const Setting inert_rows[] = {
     HIDDEN("list-max-ziplist-value", setting_integer, int64_t, "64"),
     HIDDEN("loading-process-events-interval-bytes", setting_bytes, int64_t, "2mb"),
     HIDDEN("lua-replicate-commands", setting_bool, bool, "yes"),
-    NUMBER("maxmemory-eviction-tenacity", "10"),
     SWITCH("no-appendfsync-on-rewrite", "no"),
     WORDS("oom-score-adj-values", "0 200 800"),
     TEXT("proc-title-template", "{title} {listen-addr} {server-mode}"),

@@ -40,9 +40,29 @@ static void encoding_command(Call *call) {
     if (item) reply_text(call, encoding_of(item));
 }
 
+#define POLICY_SWITCH_NOTE                                                                         \
+    "Please note that when switching between policies at runtime LRU and LFU data will take some " \
+    "time to adjust."
+
+static void freq_command(Call *call) {
+    const Item *item = find_object(call);
+    if (!item) return;
+    if (access_counts_frequency(call->session))
+        reply_integer(call, access_frequency(call->session, item));
+    else
+        reply_error(call, "ERR An LFU maxmemory policy is not selected, access frequency not "
+                          "tracked. " POLICY_SWITCH_NOTE);
+}
+
 static void idletime_command(Call *call) {
     const Item *item = find_object(call);
-    if (item) reply_integer(call, access_idle_seconds(call->session, item));
+    if (!item) return;
+    if (access_counts_frequency(call->session))
+        reply_error(
+            call,
+            "ERR An LFU maxmemory policy is selected, idle time not tracked. " POLICY_SWITCH_NOTE);
+    else
+        reply_integer(call, access_idle_seconds(call->session, item));
 }
 
 /* An item has exactly one reference. */
@@ -51,17 +71,21 @@ static void refcount_command(Call *call) {
 }
 
 /* clang-format off */
-#define INSPECTS \
+#define INSPECTS(since_) \
     3, CMD_READONLY | CMD_KEEPS_ACCESS, ACL_KEYSPACE, {KEY_AT(2, KEY_RO)}, \
-    .tips = "nondeterministic_output", .since = "2.2.3", .syntax = "key"
+    .tips = "nondeterministic_output", .since = (since_), .syntax = "key"
 
 static Command commands[] = {
     {"object", NULL, -2, .since = "2.2.3", "", "Shows how keys are stored and used."},
-    {"object|encoding", encoding_command, INSPECTS, "Names the encoding of a key's value.",
+    {"object|encoding", encoding_command, INSPECTS("2.2.3"),
+     "Names the encoding of a key's value.",
      "A string's encoding follows from its content alone, not from the commands that made it."},
-    {"object|idletime", idletime_command, INSPECTS,
+    {"object|freq", freq_command, INSPECTS("4.0.0"),
+     "Returns a key's logarithmic count of uses, under an LFU policy."},
+    {"object|idletime", idletime_command, INSPECTS("2.2.3"),
      "Returns how many seconds ago a key was last used."},
-    {"object|refcount", refcount_command, INSPECTS, "Counts the references to a key's value.",
+    {"object|refcount", refcount_command, INSPECTS("2.2.3"),
+     "Counts the references to a key's value.",
      "Always 1: small integers are not shared."},
     HELP_ROW("object", ACL_KEYSPACE, "6.2.0"),
 };

@@ -1,14 +1,13 @@
 /* The INFO sections about clients and memory. */
 #include "server/info/usage.h"
 
+#include "server/client_list.h"
 #include "server/info/sections.h"
-#include "server/net/client.h"
+#include "server/memory/clients.h"
 #include "store/heap.h"
 #include "store/memory.h"
 #include "store/reclaim.h"
 
-#include <fcntl.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 /* Written by the first worker inside the gate, or by whoever is alone. */
@@ -25,33 +24,20 @@ static void raise_to(uint64_t *most, uint64_t value) {
 
 static ClientTotals total_clients(void) {
     ClientTotals totals = {0};
-    for (unsigned i = 0; i < server.worker_count; i++) {
-        const Client *client;
-        TAILQ_FOREACH (client, &server.workers[i]->clients, link) {
-            bool replica = client->class == CLASS_REPLICA;
-            totals.replicas += replica;
-            *(replica ? &totals.replica_buffer_bytes : &totals.other_buffer_bytes) +=
-                counter_get(&client->buffer_bytes);
-            if (replica) continue;
-            raise_to(&totals.longest_input, counter_get(&client->input_bytes));
-            raise_to(&totals.longest_output, counter_get(&client->output_bytes));
-        }
+    FOR_EACH_CLIENT (client) {
+        bool replica = client_is_replica(client);
+        totals.replicas += replica;
+        *(replica ? &totals.replica_buffer_bytes : &totals.other_buffer_bytes) +=
+            counter_get(&client->buffer_bytes);
+        if (replica) continue;
+        raise_to(&totals.longest_input, counter_get(&client->input_bytes));
+        raise_to(&totals.longest_output, counter_get(&client->output_bytes));
     }
     return totals;
 }
 
 static size_t page_bytes(void) {
     return (size_t)sysconf(_SC_PAGESIZE);
-}
-
-/* The second number in statm, or 0 without /proc. */
-static size_t resident_bytes(void) {
-    char text[128] = "";
-    int fd = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
-    if (fd < 0) return 0;
-    const char *second = read(fd, text, sizeof text - 1) > 0 ? strchr(text, ' ') : NULL;
-    (void)close(fd);
-    return second ? strtoul(second, NULL, 10) * page_bytes() : 0;
 }
 
 void usage_note_peak(void) {
@@ -69,7 +55,7 @@ MemoryUsage usage_measure(Worker *worker) {
     size_t buffer_bytes = clients.replica_buffer_bytes + clients.other_buffer_bytes;
     MemoryUsage usage = {.used_bytes = memory_used() + buffer_bytes,
                          .startup_bytes = startup_bytes,
-                         .resident_bytes = resident_bytes(),
+                         .resident_bytes = memory_resident(),
                          .replica_buffer_bytes = clients.replica_buffer_bytes,
                          .client_buffer_bytes = clients.other_buffer_bytes};
     if (usage.used_bytes > peak_bytes) peak_bytes = usage.used_bytes;
@@ -113,6 +99,7 @@ void section_memory(Worker *worker, Buffer *out) {
     info_count(out, "allocator_frag_bytes", heap.spare_bytes);
     info_ratio(out, "mem_fragmentation_ratio", (double)usage.resident_bytes, (double)used);
     buffer_printf(out, "mem_fragmentation_bytes:%td\r\n", (ptrdiff_t)(usage.resident_bytes - used));
+    info_count(out, "mem_not_counted_for_evict", usage.replica_buffer_bytes);
     info_count(out, "mem_clients_slaves", usage.replica_buffer_bytes);
     info_count(out, "mem_clients_normal", usage.client_buffer_bytes);
     info_text(out, "mem_allocator", "libc");

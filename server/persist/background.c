@@ -58,7 +58,7 @@ static bool take_item(void *context, Session *session, int db, const Item *item)
     if (spool_has_failed(run->spool)) return true;
     const Worker *worker = session->owner;
     Lane *lane = &run->lanes[worker ? worker->index : server.worker_count];
-    dataset_put_item(&lane->encoder, db, item);
+    dataset_put_item(&lane->encoder, session, db, item);
     lane->keys++;
     if (lane->encoder.bytes.len < CHUNK_BYTES) return true;
     send_chunk(run, lane);

@@ -1,10 +1,12 @@
 #include "server/persist/dataset.h"
 
+#include "conf/groups/memory.h"
 #include "conf/groups/persistence.h"
 #include "protocol/resp.h"
 #include "server/persist/rdb_value.h"
 #include "server/script/functions.h"
 #include "server/server.h"
+#include "store/access.h"
 #include "store/memory.h"
 #include "store/snapshot.h"
 
@@ -65,11 +67,24 @@ size_t dataset_put_start(Encoder *encoder, Session *session, Slice aux) {
     return keys;
 }
 
-static void put_record(Encoder *encoder, const Item *item) {
+/* Only what the eviction policy has a use for. */
+static void put_access_hint(Buffer *out, const Session *session, const Item *item) {
+    if (access_counts_frequency(session)) {
+        rdb_put_byte(out, RDB_OP_FREQUENCY);
+        rdb_put_byte(out, access_frequency(session, item));
+    } else if (memory_settings.policy == POLICY_ALLKEYS_LRU ||
+               memory_settings.policy == POLICY_VOLATILE_LRU) {
+        rdb_put_byte(out, RDB_OP_IDLE);
+        rdb_put_length(out, (uint64_t)access_idle_seconds(session, item));
+    }
+}
+
+static void put_record(Encoder *encoder, const Session *session, const Item *item) {
     if (item_expiry(item) != EXPIRY_NEVER) {
         rdb_put_byte(&encoder->bytes, RDB_OP_EXPIRY_MS);
         rdb_put_fixed(&encoder->bytes, (uint64_t)item_expiry(item), sizeof(int64_t));
     }
+    put_access_hint(&encoder->bytes, session, item);
     Slice key = item_key(item);
     rdb_value_put(&encoder->bytes, item, &key, encoder->compresses);
 }
@@ -90,13 +105,13 @@ static void put_commands(Encoder *encoder, const Item *item) {
                     number_format_integer(text, item_expiry(item)));
 }
 
-void dataset_put_item(Encoder *encoder, int db, const Item *item) {
+void dataset_put_item(Encoder *encoder, const Session *session, int db, const Item *item) {
     enum { ROOM_FOR_LAST_KEY_BYTES = 4096 };
     bool is_first = !encoder->bytes.len;
     if (is_first) buffer_reserve(&encoder->bytes, CHUNK_BYTES + ROOM_FOR_LAST_KEY_BYTES);
     if (is_first || db != encoder->db) put_select(encoder, db);
     if (encoder->format == DATASET_RDB)
-        put_record(encoder, item);
+        put_record(encoder, session, item);
     else
         put_commands(encoder, item);
 }
@@ -145,9 +160,8 @@ static void pass_chunk(DirectWriter *writer) {
 }
 
 static bool write_item(void *context, Session *session, int db, const Item *item) {
-    (void)session;
     DirectWriter *writer = context;
-    if (!writer->outlet.error) dataset_put_item(&writer->encoder, db, item);
+    if (!writer->outlet.error) dataset_put_item(&writer->encoder, session, db, item);
     if (writer->encoder.bytes.len >= CHUNK_BYTES) pass_chunk(writer);
     return true;
 }

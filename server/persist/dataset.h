@@ -25,7 +25,7 @@ Encoder dataset_encoder(DatasetFormat format);
 /* [alone] `aux` holds further fields, from rdb_put_aux. Returns how many keys there are. */
 size_t dataset_put_start(Encoder *encoder, Session *session, Slice aux);
 /* [shard] */
-void dataset_put_item(Encoder *encoder, int db, const Item *item);
+void dataset_put_item(Encoder *encoder, const Session *session, int db, const Item *item);
 
 /* Passes chunks to a sink, and ends the file. After an error it writes nothing more. */
 typedef struct Outlet {

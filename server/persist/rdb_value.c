@@ -92,8 +92,9 @@ bool rdb_value_read(RdbReader *reader, unsigned type, Entry *draft) {
 }
 
 void rdb_value_apply_hints(Entry *entry, AccessHints hints) {
-    if (hints.idle_seconds == ACCESS_UNKNOWN) return;
-    uint32_t idle =
-        hints.idle_seconds < ACCESS_MASK ? (uint32_t)hints.idle_seconds : ACCESS_MASK - 1;
-    access_store(entry->item, (entry->session->access_clock - idle) & ACCESS_MASK);
+    bool counts_frequency = access_counts_frequency(entry->session);
+    if (counts_frequency && hints.frequency != ACCESS_UNKNOWN)
+        access_set_frequency(entry->session, entry->item, (uint8_t)hints.frequency);
+    if (!counts_frequency && hints.idle_seconds != ACCESS_UNKNOWN)
+        access_set_idle_seconds(entry->session, entry->item, hints.idle_seconds);
 }

@@ -38,6 +38,7 @@ static Chunk *chunk_new(Deque *deque, size_t capacity) {
 
 static void chunk_free(Deque *deque, Chunk *chunk) {
     if (!chunk) return;
+    if (deque->compact_next == chunk) deque->compact_next = NULL;
     deque->chunk_bytes -= sizeof(Chunk) + chunk->capacity;
     heap_free(chunk, sizeof(Chunk) + chunk->capacity);
 }
@@ -120,6 +121,7 @@ static void link_between(Deque *deque, Chunk *left, Chunk *chunk, Chunk *right) 
 }
 
 static void unlink_chunk(Deque *deque, const Chunk *chunk) {
+    if (deque->compact_next == chunk) deque->compact_next = chunk->beside[LIST_RIGHT];
     connect(deque, chunk->beside[LIST_LEFT], chunk->beside[LIST_RIGHT]);
 }
 
@@ -357,12 +359,27 @@ static Box *box_copy(const Box *box) {
     return &deque->box;
 }
 
+/* The deque keeps the place itself, since finding a chunk by its number takes a walk. */
+static uint64_t box_compact(Box *box, uint64_t cursor) {
+    enum { CHUNKS_PER_STEP = 32 };
+    Deque *deque = (Deque *)box;
+    Chunk *chunk = cursor ? deque->compact_next : deque->ends[LIST_LEFT];
+    for (unsigned i = 0; chunk && i < CHUNKS_PER_STEP; i++) {
+        chunk = heap_compact(chunk, sizeof(Chunk) + chunk->capacity);
+        link_between(deque, chunk->beside[LIST_LEFT], chunk, chunk->beside[LIST_RIGHT]);
+        chunk = chunk->beside[LIST_RIGHT];
+    }
+    deque->compact_next = chunk;
+    return chunk != NULL;
+}
+
 Deque *deque_new(void) {
     static const BoxClass class = {.encoding = "quicklist",
                                    .length = box_length,
                                    .bytes = box_bytes,
                                    .copy = box_copy,
-                                   .free = box_free};
+                                   .free = box_free,
+                                   .compact = box_compact};
     Deque *deque = memory_zalloc(sizeof *deque);
     deque->box.class = &class;
     return deque;

@@ -32,7 +32,8 @@ typedef struct Deque {
     Chunk *ends[2];
     Chunk *spare; /* an emptied chunk, so that a queue or a stack seldom allocates */
     size_t length;
-    size_t chunk_bytes; /* the spare's included */
+    size_t chunk_bytes;  /* the spare's included */
+    Chunk *compact_next; /* where compaction goes on: in the chain, or NULL */
 } Deque;
 
 static inline PackCursor chunk_edge(const Chunk *chunk, ListEnd end) {

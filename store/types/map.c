@@ -107,11 +107,16 @@ static Box *box_copy(const Box *box) {
     return NULL;
 }
 
+static uint64_t box_compact(Box *box, uint64_t cursor) {
+    return table_compact_segment(&((MapBox *)box)->members, (uint32_t)cursor);
+}
+
 static const BoxClass map_class = {.encoding = "hashtable",
                                    .length = box_length,
                                    .bytes = box_bytes,
                                    .copy = box_copy,
-                                   .free = box_free};
+                                   .free = box_free,
+                                   .compact = box_compact};
 
 /* Puts a member into a map that is packed or absent, and leaves it boxed. */
 static PutResult box_and_put(Entry *entry, ValueType type, Slice name, Slice value) {

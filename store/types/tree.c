@@ -237,6 +237,26 @@ void tree_remove(Tree *tree, size_t rank, size_t count) {
     if (!tree->count) tree_destroy(tree);
 }
 
+/* Returns how many pairs the leaf has from `rank` on. */
+static size_t compact_below(TreeNode **link, size_t rank, MemberMover *move, void *context) {
+    TreeNode *node = *link = heap_compact(*link, node_bytes((*link)->height));
+    if (node->previous) node->previous->next = node;
+    if (node->next) node->next->previous = node;
+    if (!node->height) {
+        for (uint32_t row = 0; row < node->count; row++)
+            node->members[row] = move(context, node->members[row]);
+        return node->count - rank;
+    }
+    uint32_t row = row_of_rank(node, &rank);
+    size_t passed = compact_below(&as_branch(node)->children[row], rank, move, context);
+    note_first_pair(node, row);
+    return passed;
+}
+
+size_t tree_compact(Tree *tree, size_t rank, MemberMover *move, void *context) {
+    return rank + compact_below(&tree->root, rank, move, context);
+}
+
 static void free_below(Tree *tree, TreeNode *node) {
     for (uint32_t row = 0; node->height && row < node->count; row++)
         free_below(tree, as_branch(node)->children[row]);

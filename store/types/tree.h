@@ -5,7 +5,7 @@
  * pair and the size of each child, which gives ranks on the way down. Leaves are linked for walks.
  *
  * Searches answer with a rank and changes take one. The tree borrows its members, which are items
- * ordered by key and must not move while in it. A zeroed Tree is empty. Nothing here can fail. */
+ * ordered by key and move only in tree_compact. A zeroed Tree is empty. Nothing here can fail. */
 #pragma once
 
 #include "store/item.h"
@@ -40,6 +40,11 @@ size_t tree_rank(const Tree *tree, TreeBound bound);
 void tree_insert(Tree *tree, size_t rank, double score, Item *member);
 /* The ranks must exist. Their members are not read, and may be freed already. O(log n + count). */
 void tree_remove(Tree *tree, size_t rank, size_t count);
+/* Answers where the member now is. */
+typedef Item *MemberMover(void *context, Item *member);
+/* Moves the leaf that holds `rank`, which must exist, and the nodes above it out of sparse heap
+ * pages, and lets `move` move the leaf's members. Returns the first rank of the next leaf. */
+size_t tree_compact(Tree *tree, size_t rank, MemberMover *move, void *context);
 /* Frees the nodes and leaves an empty tree. */
 void tree_destroy(Tree *tree);
 

@@ -1,7 +1,9 @@
 #include "store/types/zset_box.h"
 
 #include "store/hashing.h"
+#include "store/heap.h"
 #include "store/memory.h"
+#include "store/table_tending.h"
 
 static size_t box_length(const Box *box) {
     return ((const ZsetBox *)box)->order.count;
@@ -46,8 +48,31 @@ static void adopt_record(void *context, Item *record) {
     put_in_order(zset, record);
 }
 
+static Item *move_record(void *records, Item *record) {
+    Item *moved = heap_compact(record, item_size(record));
+    if (moved != record) table_replace(records, hashing_key(item_key(moved)), record, moved);
+    return moved;
+}
+
+/* A cursor is a position in the table, and after those a rank. */
+static uint64_t box_compact(Box *box, uint64_t cursor) {
+    enum { LEAVES_PER_STEP = 8 };
+    const uint64_t first_rank = (uint64_t)1 << 32;
+    ZsetBox *zset = (ZsetBox *)box;
+    if (cursor < first_rank) {
+        uint32_t next = table_compact_index(&zset->records, (uint32_t)cursor);
+        if (next) return next;
+        cursor = first_rank;
+    }
+    size_t rank = cursor - first_rank;
+    for (unsigned i = 0; i < LEAVES_PER_STEP && rank < zset->order.count; i++)
+        rank = tree_compact(&zset->order, rank, move_record, &zset->records);
+    return rank < zset->order.count ? first_rank + rank : 0;
+}
+
 ZsetBox *zset_box_new(Table *records) {
-    static const BoxClass class = {"skiplist", box_length, box_bytes, box_copy, zset_box_free};
+    static const BoxClass class = {"skiplist", box_length,    box_bytes,
+                                   box_copy,   zset_box_free, box_compact};
     ZsetBox *zset = memory_zalloc(sizeof *zset);
     zset->box.class = &class;
     if (records) {
