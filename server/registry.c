@@ -47,8 +47,10 @@ static void end_if_unused(Roster *roster) {
     } else if (roster->sibling) {
         set_first_roster(roster->item, roster->sibling);
     } else {
-        table_remove(&roster->registry->names, roster->hash, roster->item);
+        Table *names = &roster->registry->names;
+        table_remove(names, roster->hash, roster->item);
         item_free(roster->item);
+        if (!names->count) table_destroy(names); /* an emptied table keeps its directories */
     }
     memory_free(roster);
 }
