@@ -1,6 +1,6 @@
 /* XGROUP: creating, moving and removing consumer groups and their consumers. WATCH ignores these
  * changes, as it does in Redis. */
-#include "server/commands/stream_parts.h"
+#include "server/commands/stream_shift.h"
 
 enum { KEY = 2, GROUP = 3, ID = 4, CONSUMER = 4, FIRST_OPTION = 5, CREATE_ARGC_MAX = 8 };
 

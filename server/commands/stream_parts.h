@@ -40,27 +40,3 @@ bool reply_no_group(Call *call, Slice key, Slice group);
 /* Ends a change to the entry's stream, or to a new one if its key is absent. That is stored if the
  * change `succeeded`, and freed if memory ran out. */
 bool call_finish_stream(Call *call, Entry *entry, Stream *stream, bool succeeded);
-
-/* A group whose key is open for change, and a consumer at work in it.
- *
- * What a consumer is given depends on the time, so its commands are logged by their outcome. */
-typedef struct Shift {
-    Call *call;
-    Slice key;
-    Stream *stream;
-    Group *group;
-    Consumer *consumer; /* NULL until shift_join */
-    bool changed;
-} Shift;
-
-/* Finds or creates the consumer, and notes that it was seen. False, with no reply, when memory
- * runs out. */
-bool shift_join(Shift *shift, Slice name);
-/* Gives a pending entry to the consumer, as delivered at that time and so many times. */
-void shift_deliver(Shift *shift, Item *pending, int64_t time_ms, uint64_t count);
-/* Drops a pending entry that is no longer in the stream. */
-void shift_forget(Shift *shift, Item *pending);
-/* Logs the group's last_id and entries_read. */
-void shift_log_position(Shift *shift);
-/* Reports the change, if there was any, once the shift is over. */
-void shift_end(Shift *shift);

@@ -1,5 +1,5 @@
 /* A group's pending entries: acknowledging, listing and claiming them. */
-#include "server/commands/stream_parts.h"
+#include "server/commands/stream_shift.h"
 
 enum { KEY = 1, GROUP = 2, CONSUMER = 3, MIN_IDLE = 4, FIRST_ID = 5 };
 
@@ -203,7 +203,7 @@ static void xclaim_command(Call *call) {
         shift_log_position(shift);
     }
     size_t mark = reply_mark(call), count = 0;
-    for (int i = FIRST_ID; i < ids_end && !claim.out_of_memory && !reply_has_failed(call); i++) {
+    for (int i = FIRST_ID; i < ids_end && !claim.out_of_memory && shift_has_room(shift); i++) {
         id = id_of_arg(call->argv[i]);
         Item *pending = pending_find(shift->group, id);
         StreamEntry entry;
@@ -254,7 +254,7 @@ static void run_sweep(Claim *claim, Sweep *sweep) {
     Item *pending = index_next(&walk);
     int64_t left = sweep->count, looks = sweep->count * LOOKS_PER_CLAIM;
     for (; pending && left && looks; pending = index_next(&walk), looks--) {
-        if (claim->out_of_memory || reply_has_failed(shift->call)) break;
+        if (claim->out_of_memory || !shift_has_room(shift)) break;
         StreamId id = stream_id_of(pending);
         StreamEntry entry;
         if (!stream_find(shift->stream, id, &entry)) {

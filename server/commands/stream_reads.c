@@ -1,7 +1,7 @@
 /* XREAD and XREADGROUP. Every key and id is checked before anything is read, so that an error
  * leaves no entry delivered. */
 #include "server/blocking.h"
-#include "server/commands/stream_parts.h"
+#include "server/commands/stream_shift.h"
 #include "store/memory.h"
 
 /* The most that a client which gave no COUNT is woken with. */
@@ -143,7 +143,7 @@ static size_t deliver_new(const Read *read, Shift *shift, StreamWalk walk) {
     Call *call = read->call;
     size_t count = 0;
     for (StreamEntry entry;
-         count < read->count && !reply_has_failed(call) && stream_next(&walk, &entry); count++) {
+         count < read->count && shift_has_room(shift) && stream_next(&walk, &entry); count++) {
         reply_entry(call, entry);
         group_advance(shift->stream, shift->group, entry.id);
         if (read->no_ack) continue;
@@ -162,7 +162,7 @@ static size_t deliver_again(const Read *read, Shift *shift, StreamId after) {
     IndexWalk walk = pending_walk(&shift->consumer->pending, after);
     size_t count = 0;
     for (Item *pending;
-         count < read->count && !reply_has_failed(call) && (pending = index_next(&walk)); count++) {
+         count < read->count && shift_has_room(shift) && (pending = index_next(&walk)); count++) {
         StreamEntry entry;
         if (stream_find(shift->stream, stream_id_of(pending), &entry)) {
             reply_entry(call, entry);
@@ -176,22 +176,23 @@ static size_t deliver_again(const Read *read, Shift *shift, StreamId after) {
     return count;
 }
 
-static Outcome serve_consumer(const Read *read, Slice key, Slice id) {
+static Outcome serve_consumer(const Read *read, Shift *shift, Slice key, Slice id) {
     Call *call = read->call;
     Entry entry;
     call_open(call, key, &entry);
-    Shift shift = {call, key, stream_of(entry.item)};
-    shift.group = group_find(shift.stream, read->group);
+    shift->key = key;
+    shift->stream = stream_of(entry.item);
+    shift->group = group_find(shift->stream, read->group);
     bool wants_new = arg_is(id, ">");
     StreamWalk walk;
-    if (wants_new && !walk_after(shift.stream, shift.group->last_id, &walk)) return NOTHING_NEW;
-    if (!shift_join(&shift, read->consumer)) return OUT_OF_MEMORY;
+    if (wants_new && !walk_after(shift->stream, shift->group->last_id, &walk)) return NOTHING_NEW;
+    if (!shift_join(shift, read->consumer)) return OUT_OF_MEMORY;
     reply_source(call, key);
     size_t mark = reply_mark(call);
     size_t count =
-        wants_new ? deliver_new(read, &shift, walk) : deliver_again(read, &shift, id_of_arg(id));
+        wants_new ? deliver_new(read, shift, walk) : deliver_again(read, shift, id_of_arg(id));
     reply_close(call, mark, RESP_ARRAY, count);
-    shift_end(&shift);
+    shift_end(shift);
     return SERVED;
 }
 
@@ -230,10 +231,13 @@ static void read_streams(Call *call, bool in_group) {
             return;
     size_t mark = reply_mark(call), served = 0;
     Outcome outcome = NOTHING_NEW;
-    for (int i = 0; i < read.key_count && outcome != OUT_OF_MEMORY; i++) {
+    Shift shift = {call};
+    for (int i = 0; i < read.key_count; i++) {
         if (blocking_skips(call, read.keys[i])) continue;
-        outcome = (in_group ? serve_consumer : serve_reader)(&read, read.keys[i], read.ids[i]);
+        outcome = in_group ? serve_consumer(&read, &shift, read.keys[i], read.ids[i])
+                           : serve_reader(&read, read.keys[i], read.ids[i]);
         served += outcome == SERVED;
+        if (outcome == OUT_OF_MEMORY || (served && !shift_has_room(&shift))) break;
     }
     /* What was delivered before memory ran out must still reach the client. */
     if (served)

@@ -243,7 +243,9 @@ static bool read_marks(Load *load) {
     uint64_t length;
     StreamId last_id, first_id; /* the entries have told the first already */
     if (!rdb_read_length(reader, &length) || !read_id(reader, &last_id)) return false;
-    if (length != stream->length) return fail(load, "its length is wrong");
+    /* Files of the first form exist whose length is wrong and which Redis loads all the same. */
+    if (length != stream->length && load->form != RDB_STREAM_1)
+        return fail(load, "its length is wrong");
     if (stream_id_less(last_id, stream->last_id)) return fail(load, "an entry is past its last id");
     stream->last_id = last_id;
     return load->form == RDB_STREAM_1 ||
