@@ -23,7 +23,7 @@ struct Client {
     Worker *worker;
     int fd; /* -1 for an internal client */
     int db;
-    _Atomic uint8_t resp; /* this, `class` and `closed` may be read by any thread */
+    _Atomic uint8_t resp; /* any thread may read the atomic fields */
     uint8_t queued;       /* a bit per Queue */
     bool authenticated;
     bool replays;      /* feeds a log: it is never refused and sees expired keys */
@@ -31,7 +31,7 @@ struct Client {
     uint8_t muted_for; /* if not 0, `muted` ends after so many requests */
     bool suspended;    /* runs no further request until resumed */
     bool executing;    /* a request of its is running, further up this thread's stack */
-    bool closes_after_reply;
+    atomic_bool closes_after_reply;
     atomic_bool closed;
     _Atomic ClientClass class;
     const Command *last_command;

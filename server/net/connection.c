@@ -17,7 +17,7 @@ enum {
     WRITE_BYTES_MAX = 4 * 1024 * 1024,
     PAUSE_AT_BYTES = 256 * 1024,
     STUCK_AFTER_US = 100 * 1000,
-    UNAUTHENTICATED_BYTES_MAX = 256 * 1024,
+    UNAUTHENTICATED_BYTES_MAX = 32 * 1024, /* the longest password, and one more read */
 };
 
 static void borrow_buffer(Worker *worker, Buffer *buffer) {
