@@ -61,7 +61,7 @@ static const Command *command_of(const Arguments *arguments) {
 static bool run_command(Replay *replay) {
     const Arguments *arguments = &replay->arguments;
     const Command *command = command_of(arguments);
-    if (!command || (command->flags & CMD_ADMIN))
+    if (!command || (command->flags & (CMD_ADMIN | CMD_WRITE)) == CMD_ADMIN)
         return rdb_fail(&replay->reader, "unknown command '%.*s'", QUOTED(arguments->items[0]));
     Call call = dispatch_call_for(replay->client, command, (int)arguments->count, arguments->items);
     if (!dispatch_request(&call) || replay->client->suspended)

@@ -144,6 +144,8 @@ static void await_announced_changes(void) {
 
 static void replace_reply(HeldReply reply, Slice refusal) {
     Buffer *output = &reply.client->output;
+    /* A slow script of its own knows where its reply begins, so nothing before that may move. */
+    if (reply.client->executing) client_close(reply.client);
     if (reply.client->closed || output->failed) return;
     memmove(output->data + reply.start, output->data + reply.end, output->len - reply.end);
     output->len -= reply.end - reply.start;

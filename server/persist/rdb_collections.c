@@ -1,12 +1,13 @@
 /* The codecs of lists, sets, hashes and sorted sets.
  *
- * Whatever its form in the file, a collection is read as a run of elements and rebuilt through its
- * type's own functions, so no byte of the input is trusted or kept as it came. */
+ * Whatever its form in the file, a collection is read as a run of elements and rebuilt, so no byte
+ * of the input is trusted or kept as it came. Small ones are written as plain runs too: Redis's
+ * listpacks would be shorter once compressed, but take us longer both to write and to read. */
 #include "server/persist/rdb_value.h"
+#include "store/types/bulk.h"
 #include "store/types/hash.h"
 #include "store/types/list.h"
 #include "store/types/set.h"
-#include "store/types/zset.h"
 
 #include <math.h>
 
@@ -21,8 +22,7 @@ typedef struct Output {
 } Output;
 
 RdbType rdb_list_form(const Item *item) {
-    (void)item;
-    return RDB_LIST_NODES;
+    return item->boxed ? RDB_LIST_NODES : RDB_LIST;
 }
 
 RdbType rdb_set_form(const Item *item) {
@@ -45,7 +45,7 @@ static void put_node(Buffer *out, RdbListpack *node, bool compresses) {
     rdb_listpack_put(node, out, compresses);
 }
 
-void rdb_list_put(Buffer *out, const Item *item, bool compresses) {
+static void put_nodes(Buffer *out, const Item *item, bool compresses) {
     RdbListpack node = {0};
     size_t start = out->len, full_nodes = 0;
     ListWalk walk = list_walk_from(item, LIST_LEFT);
@@ -60,6 +60,16 @@ void rdb_list_put(Buffer *out, const Item *item, bool compresses) {
     rdb_put_length(&node.bytes, full_nodes + 1);
     buffer_insert(out, start, buffer_slice(&node.bytes));
     buffer_free(&node.bytes);
+}
+
+void rdb_list_put(Buffer *out, const Item *item, bool compresses) {
+    if (rdb_list_form(item) == RDB_LIST_NODES) {
+        put_nodes(out, item, compresses);
+        return;
+    }
+    rdb_put_length(out, list_length(item));
+    ListWalk walk = list_walk_from(item, LIST_LEFT);
+    for (Slice element; list_next(&walk, &element);) rdb_put_string(out, element, compresses);
 }
 
 static bool put_member(void *context, Slice name, Slice value) {
@@ -95,8 +105,8 @@ void rdb_hash_put(Buffer *out, const Item *item, bool compresses) {
 
 void rdb_zset_put(Buffer *out, const Item *item, bool compresses) {
     rdb_put_length(out, zset_length(item));
-    /* Highest first, which is the order that Redis loads fastest. */
-    zset_walk(item, zset_all(item), true, put_scored, &(Output){out, compresses});
+    /* A small one loads fastest in its own order, and a large one in Redis highest first. */
+    zset_walk(item, zset_all(item), item->boxed, put_scored, &(Output){out, compresses});
 }
 
 /* Reading. */
@@ -184,61 +194,62 @@ static bool check_put(RdbReader *reader, PutResult result) {
     return result == PUT_ADDED || rdb_fail_for_memory(reader);
 }
 
-static bool push(RdbReader *reader, Entry *draft, Slice element) {
-    return list_push(draft, LIST_RIGHT, element) || rdb_fail_for_memory(reader);
+static bool end_bulk(RdbReader *reader, Bulk *bulk) {
+    return bulk_end(bulk) || rdb_fail_for_memory(reader);
 }
 
-static bool read_elements(RdbReader *reader, RdbType type, Entry *draft) {
+static bool read_elements(RdbReader *reader, RdbType type, Bulk *list) {
     Members members = members_open(reader, type);
-    Slice element;
-    while (next_name(&members, false, &element) && push(reader, draft, element)) continue;
+    for (Slice element; next_name(&members, false, &element);)
+        if (!check_put(reader, bulk_add_element(list, element))) break;
     return members_close(&members);
 }
 
-static bool read_node(RdbReader *reader, RdbType type, Entry *draft) {
+static bool read_node(RdbReader *reader, RdbType type, Bulk *list) {
     uint64_t kind = RDB_NODE_LISTPACK;
     if (type == RDB_LIST_NODES && !rdb_read_length(reader, &kind)) return false;
-    if (kind == RDB_NODE_LISTPACK) return read_elements(reader, type, draft);
+    if (kind == RDB_NODE_LISTPACK) return read_elements(reader, type, list);
     if (kind != RDB_NODE_ELEMENT) return rdb_fail(reader, "invalid kind of list node");
     Slice element;
-    return rdb_read_string(reader, &element) && push(reader, draft, element);
+    return rdb_read_string(reader, &element) && check_put(reader, bulk_add_element(list, element));
 }
 
 bool rdb_list_read(RdbReader *reader, RdbType type, Entry *draft) {
-    if (type == RDB_LIST || type == RDB_LIST_ZIPLIST) return read_elements(reader, type, draft);
+    Bulk list;
+    bulk_begin(&list, draft, TYPE_LIST);
+    if (type == RDB_LIST || type == RDB_LIST_ZIPLIST)
+        return read_elements(reader, type, &list) && end_bulk(reader, &list);
     uint64_t nodes;
     if (!rdb_read_length(reader, &nodes)) return false;
     for (; nodes > 0; nodes--)
-        if (!read_node(reader, type, draft)) return false;
-    return true;
+        if (!read_node(reader, type, &list)) return false;
+    return end_bulk(reader, &list);
 }
 
 bool rdb_set_read(RdbReader *reader, RdbType type, Entry *draft) {
+    Bulk set;
+    bulk_begin(&set, draft, TYPE_SET);
     Members members = members_open(reader, type);
-    Slice member;
-    while (next_name(&members, false, &member) && check_put(reader, set_add(draft, member)))
-        continue;
-    return members_close(&members);
+    for (Slice member; next_name(&members, false, &member);)
+        if (!check_put(reader, bulk_add_member(&set, member))) break;
+    return members_close(&members) && end_bulk(reader, &set);
 }
 
 bool rdb_hash_read(RdbReader *reader, RdbType type, Entry *draft) {
+    Bulk hash;
+    bulk_begin(&hash, draft, TYPE_HASH);
     Members members = members_open(reader, type);
-    Slice field, value;
-    while (next_name(&members, true, &field) && next_value(&members, &value))
-        if (!check_put(reader, hash_set(draft, field, value))) break;
-    return members_close(&members);
-}
-
-static PutResult add_scored(Entry *draft, ScoredMember pair) {
-    ZsetLookup lookup = zset_find(draft->item, pair.member);
-    if (lookup.found) return PUT_EXISTED;
-    return zset_put(draft, &lookup, pair.score) ? PUT_ADDED : PUT_FAILED;
+    for (Slice field, value; next_name(&members, true, &field) && next_value(&members, &value);)
+        if (!check_put(reader, bulk_add_field(&hash, field, value))) break;
+    return members_close(&members) && end_bulk(reader, &hash);
 }
 
 bool rdb_zset_read(RdbReader *reader, RdbType type, Entry *draft) {
+    Bulk zset;
+    bulk_begin(&zset, draft, TYPE_ZSET);
     Members members = members_open(reader, type);
     ScoredMember pair;
     while (next_name(&members, true, &pair.member) && next_score(&members, type, &pair.score))
-        if (!check_put(reader, add_scored(draft, pair))) break;
-    return members_close(&members);
+        if (!check_put(reader, bulk_add_scored(&zset, pair))) break;
+    return members_close(&members) && end_bulk(reader, &zset);
 }

@@ -106,7 +106,8 @@ static bool read_key(Loader *loader, unsigned type) {
 
     bool is_empty = type != RDB_STRING && !record->draft.item;
     bool has_expired = (uint64_t)record->expiry_ms < (uint64_t)loader->session->now_ms;
-    if (is_empty || (has_expired && !loader->options->keeps_expired)) {
+    /* Where effects are logged, the key must go the usual way, which logs its deletion. */
+    if (is_empty || (has_expired && !loader->options->keeps_expired && !effects_are_wanted())) {
         ++*(is_empty ? &loader->empty_keys : &loading_counts()->keys_expired);
         draft_discard(&record->draft);
         loader->text.len = record->key_at;

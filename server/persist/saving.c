@@ -7,6 +7,7 @@
 #include "server/log.h"
 #include "server/persist/files.h"
 #include "server/reply.h"
+#include "server/script/script.h"
 #include "server/stall.h"
 #include "server/transaction.h"
 
@@ -14,6 +15,7 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 enum { RETRY_AFTER_MS = 5000 };
 
@@ -127,7 +129,6 @@ static bool load_file(Worker *worker, int fd, const LoadOptions *options, Buffer
 
 static bool load_with(Worker *worker, LoadOptions options, Buffer *error) {
     int fd = open(persistence_settings.rdb_name, O_RDONLY | O_CLOEXEC);
-    if (fd < 0 && errno == ENOENT) return true;
     if (fd < 0) {
         buffer_printf(error, "cannot open %s: %s", persistence_settings.rdb_name, strerror(errno));
         return false;
@@ -144,6 +145,7 @@ bool saving_load(Worker *worker, bool replaces_keys, Buffer *error) {
 }
 
 bool saving_load_at_start(Worker *worker) {
+    if (access(persistence_settings.rdb_name, F_OK) != 0 && errno == ENOENT) return true;
     Buffer error = {0};
     bool loaded = load_with(worker, (LoadOptions){.on_aux = saving_fields.take}, &error) ||
                   server.stopping ||
@@ -154,7 +156,8 @@ bool saving_load_at_start(Worker *worker) {
 
 bool saving_stops_call(const Call *call) {
     if (call->origin == FROM_EXEC || call->worker->effects.count) return false;
-    return (transaction_any_flags(call) & CMD_WRITE) || !strcmp(call->command->name, "ping");
+    unsigned flags = transaction_any_flags(call) | script_effective_flags(call);
+    return (flags & CMD_WRITE) || !strcmp(call->command->name, "ping");
 }
 
 /* The hooks. */
@@ -177,7 +180,7 @@ static bool prepare_shutdown(Worker *worker, unsigned flags) {
     bool saves = (flags & SHUTDOWN_SAVE) || (has_rules() && !(flags & SHUTDOWN_NOSAVE));
     if (!saves || loading_is_on()) return true;
     if (stall_is_on()) {
-        log_warning("Cannot save while a script is half done; use SHUTDOWN NOSAVE");
+        log_warning("Not saving, since a script is half done");
         return false;
     }
     log_notice("Saving the final RDB snapshot before exiting");

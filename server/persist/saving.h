@@ -15,9 +15,10 @@ int64_t saving_last_save_seconds(void);
 /* For FLUSHALL: where there are save rules, a restart must not bring the keys back. */
 void saving_follow_flush(Worker *worker);
 
-/* Loads the file, if there is one. On false `error` says why. */
+/* Loads the file. On false `error` says why. */
 bool saving_load(Worker *worker, bool replaces_keys, Buffer *error);
-/* The same at start, where false has gone through server_refuse_start. */
+/* The same at start, where there need not be one, and false has gone through server_refuse_start.
+ */
 bool saving_load_at_start(Worker *worker);
 
 /* Lets another feature keep fields of its own in the file. Set before the workers run. */

@@ -3,9 +3,8 @@
 #include "store/types/limits.h"
 #include "store/types/packed.h"
 
-/* A change on the left shifts the whole pack, which bounds its size. A deque is packed again only
- * well below that, so that a list does not change form back and forth. */
-enum { LIST_PACKED_BYTES_MAX = 1024, REPACK_LENGTH_MAX = 8, REPACK_BYTES_MAX = 256 };
+/* Well below LIST_PACKED_BYTES_MAX, so that a list does not change form back and forth. */
+enum { REPACK_LENGTH_MAX = 8, REPACK_BYTES_MAX = 256 };
 
 static Deque *deque_of(const Item *item) {
     return item ? (Deque *)item_box(item) : NULL;

@@ -10,6 +10,9 @@
 #include "store/types/deque.h"
 #include "store/types/draft.h"
 
+/* A change on the left shifts the whole pack, which bounds its size. */
+enum { LIST_PACKED_BYTES_MAX = 1024 };
+
 size_t list_length(const Item *item);
 
 /* The name that OBJECT ENCODING gives; Redis 7.0 has one for all lists. */

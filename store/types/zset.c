@@ -14,8 +14,7 @@ static ZsetBox *box_of(const Item *item) {
     return item ? (ZsetBox *)item_box(item) : NULL;
 }
 
-/* The result may borrow the score's bytes. */
-static PackValue pack_score(const double *score) {
+PackValue zset_pack_score(const double *score) {
     if (zset_score_is_whole(*score)) return pack_integer((int64_t)*score);
     Slice bytes = {(const char *)score, sizeof *score};
     while (!bytes.data[0]) bytes = (Slice){bytes.data + 1, bytes.len - 1};
@@ -231,7 +230,7 @@ bool zset_put(Entry *entry, const ZsetLookup *lookup, double score) {
         if (lookup->found) zset_box_rescore(zset, lookup->record, score);
         return lookup->found || zset_box_add(zset, lookup->hash, pair);
     }
-    PackValue values[] = {pack_value(pair.member), pack_score(&score)};
+    PackValue values[] = {pack_value(pair.member), zset_pack_score(&score)};
     if ((lookup->found || fits_a_pack(zset_length(entry->item) + 1, pair.member.len)) &&
         packed_has_room(entry->item, values, 2))
         return put_packed(entry, lookup, score, values);

@@ -17,6 +17,9 @@ static inline bool zset_score_is_whole(double score) {
     return score >= -0x1p62 && score <= 0x1p62 && score == (double)(int64_t)score;
 }
 
+/* How a pack holds a score. The result may borrow the score's bytes. */
+PackValue zset_pack_score(const double *score);
+
 size_t zset_length(const Item *item);
 /* "listpack" or "skiplist", the names that Redis's clients know. */
 const char *zset_encoding(const Item *item);

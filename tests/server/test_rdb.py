@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 from support import ROOT, Error, rdb, wait_until
-from support.datasets import FAR_MS, LIBRARY, contents, files_in, fill, refusal
+from support.datasets import FAR_MS, LIBRARY, contents, files_in, fill, refusal, run_all
 
 SAMPLES = ROOT.parent / "shared" / "rdb-samples"
 FIXTURES = pathlib.Path(__file__).parent / "fixtures"
@@ -62,6 +62,27 @@ def test_dump_payloads_restore_on_the_other_server(start, from_redis):
     for (_, key), (_, _, expiry) in expected.items():
         assert target("RESTORE", key, max(expiry, 0), source("DUMP", key), "ABSTTL") == "OK"
     assert contents(target) == expected
+
+
+@pytest.mark.parametrize("size", [1, 127, 128, 129, 512, 513])
+def test_a_restored_collection_has_the_encoding_and_order_of_the_original(client, size):
+    for names in ([f"m{n}" for n in range(size)], list(range(size)), [*range(size), "x" * 65]):
+        pairs = [word for n, name in enumerate(names) for word in (n // 3 / 2, name)]
+        for add, words, read in [("RPUSH", names, ["LRANGE", "k", 0, -1]),
+                                 ("SADD", names, ["SORT", "k", "ALPHA"]),
+                                 ("HSET", pairs[::-1], ["HMGET", "k", *names]),
+                                 ("ZADD", pairs, ["ZRANGE", "k", 0, -1, "WITHSCORES"])]:
+            run_all(client, [["DEL", "k"], [add, "k", *words]])
+            original = client.pipeline([read, ["OBJECT", "ENCODING", "k"]])
+            assert client("RESTORE", "k", 0, client("DUMP", "k"), "REPLACE") == "OK"
+            assert client.pipeline([read, ["OBJECT", "ENCODING", "k"]]) == original
+
+
+def test_a_small_sorted_set_that_comes_out_of_order_is_sorted(client):
+    pairs = [(b"b", 1), (b"c", 1), (b"a", 1), (b"d", 0)]
+    body = b"\x05\x04" + b"".join(rdb.string(m) + struct.pack("<d", score) for m, score in pairs)
+    assert client("RESTORE", "k", 0, rdb.payload(body)) == "OK"
+    assert client("ZRANGE", "k", 0, -1) == [b"d", b"a", b"b", b"c"]
 
 
 def test_a_list_node_of_one_plain_element_restores(client):
