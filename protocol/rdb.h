@@ -78,9 +78,10 @@ enum { RDB_NODE_ELEMENT = 1, RDB_NODE_LISTPACK = 2 };
 /* Continues `crc`, which starts at 0, over the bytes. */
 uint64_t rdb_crc(uint64_t crc, Slice bytes);
 
-/* The number whose two's complement is the low `width` bits. */
+/* The number whose two's complement is the low `width` bits, 1 to 64. */
 static inline int64_t rdb_signed(uint64_t bits, unsigned width) {
-    return (int64_t)(bits << (64 - width)) >> (64 - width);
+    unsigned unused = (64 - width) % 64;
+    return (int64_t)(bits << unused) >> unused;
 }
 
 static inline void rdb_put_byte(Buffer *out, unsigned byte) {

@@ -133,7 +133,7 @@ bool rdb_read_string(RdbReader *reader, Slice *string) {
 }
 
 bool rdb_keep_string(RdbReader *reader, Buffer *kept) {
-    Slice string;
+    Slice string = {0};
     if (!rdb_read_string(reader, &string)) return false;
     buffer_append(kept, string);
     return !kept->failed || rdb_fail_for_memory(reader);

@@ -170,8 +170,10 @@ static bool connect_to_target(Migration *migration) {
     char host[NI_MAXHOST];
     int64_t port;
     if (call->argv[1].len >= sizeof host || !number_parse_integer(call->argv[2], &port) ||
-        (uint64_t)port > UINT16_MAX)
-        return reply_error(call, "IOERR error or timeout connecting to the client");
+        (uint64_t)port > UINT16_MAX) {
+        reply_error(call, "IOERR error or timeout connecting to the client");
+        return false;
+    }
     (void)snprintf(host, sizeof host, "%.*s", (int)call->argv[1].len, call->argv[1].data);
     Link *link = migration->link = link_to(call->worker, host, (int)port);
     Answer answer = link->connection ? greet(migration) : ANSWER_LOST;

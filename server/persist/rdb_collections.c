@@ -248,7 +248,7 @@ bool rdb_zset_read(RdbReader *reader, RdbType type, Entry *draft) {
     Bulk zset;
     bulk_begin(&zset, draft, TYPE_ZSET);
     Members members = members_open(reader, type);
-    ScoredMember pair;
+    ScoredMember pair = {0};
     while (next_name(&members, true, &pair.member) && next_score(&members, type, &pair.score))
         if (!check_put(reader, bulk_add_scored(&zset, pair))) break;
     return members_close(&members) && end_bulk(reader, &zset);

@@ -11,8 +11,8 @@ typedef struct Spool Spool;
 /* With `fails_when_full`, reaching `limit_bytes` fails the spool instead of making anyone wait.
  * NULL with errno set. */
 Spool *spool_start(Outlet outlet, size_t limit_bytes, bool fails_when_full);
-/* Takes the chunk's bytes and leaves it empty; waits while the queue is at its limit. */
-void spool_add(Spool *spool, Buffer *chunk);
+/* Takes the bytes and leaves the buffer empty; waits while the queue is at its limit. */
+void spool_add(Spool *spool, Buffer *bytes);
 /* Waits until the queue is nearly empty. Whoever can wait without holding a lock does so here, and
  * so leaves the rest of the queue to those who cannot. */
 void spool_await_drained(Spool *spool);

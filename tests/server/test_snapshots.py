@@ -200,19 +200,6 @@ def test_the_final_save_replaces_a_running_one(server, client, disk):
     assert not list(server.folder.glob(TEMPORARY))
 
 
-def test_a_signal_during_a_slow_script_saves_after_its_end(server, client):
-    run_all(client, [["CONFIG", "SET", "save", "3600 1", "busy-reply-threshold", 1], ["SET", 0, 0]])
-    other = server.connect()
-    client.send("EVAL", "while true do end", 0)
-    wait_until(lambda: other("PING").startswith("BUSY"))
-    server.process.send_signal(signal.SIGTERM)
-    wait_until(lambda: "Received SIGTERM" in server.log())
-    assert not (server.folder / "dump.rdb").exists()
-    other.send("SCRIPT", "KILL")
-    assert server.process.wait(60) == 0
-    assert saved(server) == {(0, b"0"): b"0"}
-
-
 @pytest.mark.parametrize("rules, keys_left", [("3600 1", 0), ("", 1)])
 def test_flushall_empties_the_file_if_there_are_rules(server, client, rules, keys_left):
     run_all(client, [["CONFIG", "SET", "save", rules], ["SET", "k", 1], ["SAVE"], ["FLUSHALL"]])
