@@ -31,14 +31,14 @@ typedef struct Page {
     char *free_blocks;
     uint32_t chunk;
     uint32_t block_size, capacity;
-    uint32_t used;
-    uint32_t carved; /* blocks beyond these were never handed out */
+    _Atomic uint32_t used; /* written under the bin's lock, like Bin.filling, but read without */
+    uint32_t carved;       /* blocks beyond these were never handed out */
 } Page;
 _Static_assert(sizeof(Page) <= CACHE_LINE, "blocks start one cache line into the page");
 
 typedef struct Bin {
     _Alignas(CACHE_LINE) Lock lock;
-    Page *filling;
+    _Atomic(Page *) filling;
     LIST_HEAD(, Page) partial; /* neither full nor `filling` */
     size_t pages, blocks;
     atomic_size_t moves; /* ever made by heap_compact */
@@ -82,6 +82,9 @@ size_t heap_round(size_t size) {
     return (size + step - 1) & ~(step - 1);
 }
 
+#define PEEK(field) atomic_load_explicit(&(field), memory_order_relaxed)
+#define POKE(field, value) atomic_store_explicit(&(field), (value), memory_order_relaxed)
+
 static Page *page_of(const void *block) {
     return (Page *)((const char *)block - (uintptr_t)block % PAGE_BYTES);
 }
@@ -103,13 +106,15 @@ static Page *next_page(Bin *bin, uint32_t block_size) {
 
 static inline void *take_block(Bin *bin, uint32_t block_size) {
     lock_acquire(&bin->lock);
-    if (!bin->filling) bin->filling = next_page(bin, block_size);
-    Page *page = bin->filling;
+    Page *page = PEEK(bin->filling);
+    if (!page) page = next_page(bin, block_size);
     char *reused = page->free_blocks;
     char *block = reused ? reused : (char *)page + CACHE_LINE + (size_t)page->carved++ * block_size;
     ASAN_UNPOISON_MEMORY_REGION(block, block_size);
     if (reused) memcpy(&page->free_blocks, block, sizeof page->free_blocks);
-    if (++page->used == page->capacity) bin->filling = NULL;
+    uint32_t used = PEEK(page->used) + 1;
+    POKE(page->used, used);
+    POKE(bin->filling, used == page->capacity ? NULL : page);
     bin->blocks++;
     lock_release(&bin->lock);
 
@@ -139,8 +144,10 @@ void heap_free(void *block, size_t size) {
     ASAN_POISON_MEMORY_REGION(block, page->block_size);
     page->free_blocks = block;
     bin->blocks--;
-    if (page->used-- == page->capacity) LIST_INSERT_HEAD(&bin->partial, page, link);
-    bool emptied = page->used == 0 && page != bin->filling;
+    uint32_t used = PEEK(page->used);
+    POKE(page->used, used - 1);
+    if (used == page->capacity) LIST_INSERT_HEAD(&bin->partial, page, link);
+    bool emptied = used == 1 && page != PEEK(bin->filling);
     if (emptied) {
         LIST_REMOVE(page, link);
         bin->pages--;
@@ -168,11 +175,8 @@ void *heap_resize(void *block, size_t old_size, size_t new_size) {
 bool heap_should_move(const void *block, size_t size) {
     if (size > HEAP_PAGED_MAX) return false;
     Page *page = page_of(block);
-    Bin *bin = page->bin;
-    lock_acquire(&bin->lock);
-    bool sparse = page != bin->filling && page->used * 100 < page->capacity * SPARSE_BELOW_PERCENT;
-    lock_release(&bin->lock);
-    return sparse;
+    return PEEK(page->used) * 100 < page->capacity * SPARSE_BELOW_PERCENT &&
+           page != PEEK(page->bin->filling);
 }
 
 void *heap_compact(void *block, size_t size) {

@@ -75,7 +75,7 @@ bool store_maintain(Session *session, unsigned part, unsigned parts, bool expire
     if (part == 0) {
         memory_keep_reserve();
         compaction_survey(session);
-        while (pages_trim_step())
+        while (pages_trim_step() || pages_collapse_step())
             if (monotonic_ns() > upkeep.deadline_ns) return true;
     }
     uint32_t total = (uint32_t)store->database_count * STORE_SHARDS;

@@ -72,7 +72,7 @@ void memory_keep_reserve(void) {
 void memory_spend_reserve(size_t wanted) {
     lock_acquire(&reserve.lock);
     size_t used = memory_used();
-    reserve.safe_bytes = used > RESERVE_PART_BYTES ? used - RESERVE_PART_BYTES : 0;
+    reserve.safe_bytes = used - (used / 2 < RESERVE_PART_BYTES ? used / 2 : RESERVE_PART_BYTES);
     reserve.spent = true;
     if (reserve.on_spent) reserve.on_spent();
     bool freed = reserve.bytes > 0;

@@ -8,10 +8,17 @@
 enum {
     PAGES_PER_CHUNK = 32,
     CHUNK_BYTES = PAGES_PER_CHUNK * PAGE_BYTES,
-    SMALL_PAGED_CHUNKS = 16, /* a small keyspace should not pay for half-empty huge pages */
+    /* A small keyspace should not pay for half-empty huge pages. The first chunks never get one,
+     * and the next only once they are full. */
+    SMALL_PAGED_CHUNKS = 16,
+    LATE_HUGE_CHUNKS_END = 64,
     IDLE_PAGES_KEPT = 16, /* plus one per four chunks, so that steady churn breaks no huge page */
 };
 #define ALL_PAGES UINT32_MAX
+
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25 /* since Linux 6.1; glibc learnt of it later */
+#endif
 
 typedef struct Chunk {
     char *start;
@@ -27,6 +34,7 @@ static struct {
     uint32_t first_free; /* no chunk before this one has a free page */
     uint32_t first_idle; /* likewise for idle pages */
     size_t idle_pages;
+    uint64_t to_collapse; /* a bit per chunk that filled up on small pages */
 } pool;
 
 /* Only a hint: without transparent huge pages it fails, and small pages serve. */
@@ -74,8 +82,12 @@ void *pages_take(uint32_t *chunk_index) {
     if (chunk->idle) pool.idle_pages--;
     chunk->free &= ~(1U << page);
     chunk->idle &= ~(1U << page);
-    if (was_empty || !chunk->free) advise_huge(chunk, true);
     *chunk_index = (uint32_t)(chunk - pool.chunks);
+    bool is_late = *chunk_index < LATE_HUGE_CHUNKS_END;
+    if (!chunk->huge && (!chunk->free || (was_empty && !is_late))) {
+        advise_huge(chunk, true);
+        if (is_late && chunk->huge) pool.to_collapse |= (uint64_t)1 << *chunk_index;
+    }
     char *start = chunk->start + (size_t)page * PAGE_BYTES;
     lock_release(&pool.lock);
     return start;
@@ -126,6 +138,17 @@ bool pages_trim_step(void) {
     }
     lock_release(&pool.lock);
     return trimmed;
+}
+
+bool pages_collapse_step(void) {
+    lock_acquire(&pool.lock);
+    const Chunk *chunk = pool.to_collapse ? &pool.chunks[__builtin_ctzll(pool.to_collapse)] : NULL;
+    char *start = chunk && chunk->huge ? chunk->start : NULL;
+    pool.to_collapse &= pool.to_collapse - 1;
+    lock_release(&pool.lock);
+    /* If this fails the kernel does the same by itself, though only over minutes. */
+    if (start) (void)madvise(start, CHUNK_BYTES, MADV_COLLAPSE);
+    return chunk != NULL;
 }
 
 size_t pages_idle_bytes(void) {

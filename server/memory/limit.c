@@ -25,8 +25,8 @@ enum {
     STEPS_PER_CLOCK_READING = 8,
     /* Above the limit, as shares of it. */
     OVERSHOOT_PERCENT = 1,  /* in use, before writers wait for eviction */
-    HURRY_FROM_PERCENT = 2, /* resident, before compaction is hurried */
-    WAIT_FROM_PERCENT = 5,  /* resident, before writers wait for it */
+    HURRY_FROM_PERCENT = 4, /* resident, before compaction is hurried */
+    WAIT_FROM_PERCENT = 6,  /* resident, before writers wait for it */
     LEEWAY_BYTES = 4 << 20, /* on top of those, so that a small limit makes nobody wait */
 };
 

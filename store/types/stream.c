@@ -1,5 +1,6 @@
 #include "store/types/stream.h"
 
+#include "store/heap.h"
 #include "store/memory.h"
 #include "store/types/stream_group.h"
 
@@ -114,8 +115,16 @@ static Box *box_copy(const Box *box) {
     return NULL;
 }
 
+/* Only blocks: the records of groups refer to one another. */
+static uint64_t box_compact(Box *box, uint64_t cursor) {
+    Stream *stream = (Stream *)box;
+    if (!cursor && stream->tail) stream->tail = heap_compact(stream->tail, item_size(stream->tail));
+    return index_compact(&stream->sealed, cursor);
+}
+
 Stream *stream_new(void) {
-    static const BoxClass class = {"stream", box_length, box_bytes, box_copy, box_free};
+    static const BoxClass class = {"stream", box_length, box_bytes,
+                                   box_copy, box_free,   box_compact};
     Stream *stream = memory_alloc(sizeof *stream);
     *stream = (Stream){.box.class = &class, .bytes = sizeof *stream};
     return stream;

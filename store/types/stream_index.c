@@ -1,5 +1,7 @@
 #include "store/types/stream_index.h"
 
+#include "store/heap.h"
+
 static bool has_tree(const Index *index) {
     return index->count > INDEX_FEW;
 }
@@ -92,4 +94,17 @@ void index_remove(Index *index, const Item *item) {
 void index_clear(Index *index) {
     if (has_tree(index)) tree_destroy(&index->tree);
     *index = (Index){0};
+}
+
+static Item *move_item(void *unused, Item *item) {
+    (void)unused;
+    return heap_compact(item, item_size(item));
+}
+
+size_t index_compact(Index *index, size_t rank) {
+    if (has_tree(index) && rank < index->count)
+        rank = tree_compact(&index->tree, rank, move_item, NULL);
+    for (; !has_tree(index) && rank < index->count; rank++)
+        index->few[rank] = move_item(NULL, index->few[rank]);
+    return rank < index->count ? rank : 0;
 }

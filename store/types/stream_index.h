@@ -35,6 +35,10 @@ void index_remove(Index *index, const Item *item);
 /* Leaves the index empty, without looking at its items. */
 void index_clear(Index *index);
 
+/* For items that nothing else refers to: moves a few from `rank` on out of sparse heap pages.
+ * Returns the rank to go on from, or 0 at the end. */
+size_t index_compact(Index *index, size_t rank);
+
 /* Good until the index changes. */
 typedef struct IndexWalk {
     const Index *index;

@@ -11,6 +11,7 @@ VALUE = "v" * 1000
 ROOM = 400_000
 EVICTING = ["allkeys-lru", "allkeys-lfu", "allkeys-random",
             "volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl"]
+NUMBER, MEMBER = object(), object()  # places in a command
 sanitized = BUILD.name in ("asan", "tsan")
 
 
@@ -219,19 +220,22 @@ def test_resident_memory_falls_after_even_deletions(client, size):
     wait_until(lambda: resident(client) - empty < (full - empty) * 0.25)
 
 
-@pytest.mark.parametrize("add, remove, read", [
-    (lambda n, member: ["HSET", n % 6, member, n], "HDEL", lambda key: ["HGETALL", key]),
-    (lambda n, member: ["ZADD", n % 6, n, member], "ZREM", lambda key: ["ZRANGE", key, 0, -1]),
-    (lambda n, member: ["RPUSH", n % 6, member], "LREM", lambda key: ["LRANGE", key, 0, -1]),
-], ids=["hash", "zset", "list"])
-def test_compaction_moves_the_members_of_large_collections(client, add, remove, read):
-    members = [f"{n:01000}" for n in range(9000)]
-    client.pipeline(add(n, member) for n, member in enumerate(members))
-    kept = [client(*read(key)) for key in (0, 3)]
+@pytest.mark.parametrize("add, read, remove", [
+    (["HSET", MEMBER, 1], ["HGETALL"], ["HDEL", MEMBER]),
+    (["ZADD", NUMBER, MEMBER], ["ZRANGE", 0, -1], ["ZREM", MEMBER]),
+    (["RPUSH", MEMBER], ["LRANGE", 0, -1], ["LREM", 1, MEMBER]),
+    (["XADD", NUMBER, "field", MEMBER], ["XRANGE", "-", "+"], ["XDEL", NUMBER]),
+], ids=["hash", "zset", "list", "stream"])
+def test_compaction_moves_the_members_of_large_collections(client, add, read, remove):
+    """Six collections share their pages, and four are deleted."""
+    def command(words, number):
+        filled = {NUMBER: number + 1, MEMBER: f"{number:0900}"}
+        return [words[0], number % 6, *(filled.get(word, word) for word in words[1:])]
+    client.pipeline(command(add, number) for number in range(9000))
+    kept = client.pipeline([command(read, 0), command(read, 3)])
     client("DEL", 1, 2, 4, 5)
     wait_until(lambda: figure(client, "lazyfree_pending_objects") == 0)
     assert client("MEMORY", "PURGE") == "OK"
     wait_until(lambda: figure(client, "allocator_frag_bytes") < 500_000)
-    assert [client(*read(key)) for key in (0, 3)] == kept
-    count = [1] if remove == "LREM" else []
-    assert set(client.pipeline([remove, 0, *count, each] for each in members[::6])) == {1}
+    assert client.pipeline([command(read, 0), command(read, 3)]) == kept
+    assert set(client.pipeline(command(remove, number) for number in range(0, 9000, 6))) == {1}
