@@ -4,7 +4,8 @@
 
 KeyspaceSettings keyspace_settings;
 
-const char *const keyspace_backend_names[] = {"cuckooduo", "leftright", NULL};
+const char *const keyspace_backend_names[] = {"cuckooduo", "leftright", "cuckoo",
+                                              "necklace",  "tiered",    NULL};
 const char *const keyspace_probe_names[] = {"primes", "fibonacci", NULL};
 
 static const Setting rows[] = {
@@ -15,6 +16,9 @@ static const Setting rows[] = {
      .choices = keyspace_backend_names},
     {"leftright-probes", &setting_choice, &keyspace_settings.leftright_probes, "primes",
      "Offsets that the leftright backend probes on a collision.", .choices = keyspace_probe_names},
+    {"hotkeys-sample-interval", &setting_integer, &keyspace_settings.hot_keys_interval, "16",
+     "DUO HOTKEYS counts one request in this many on a busy server; 0 turns it off.", .min = 0,
+     .max = 1024},
 };
 
 SETTING_GROUP("Keyspace", rows)

@@ -6,6 +6,7 @@ typedef struct KeyspaceSettings {
     int64_t databases;
     int backend;          /* an index into keyspace_backend_names */
     int leftright_probes; /* an index into keyspace_probe_names */
+    int64_t hot_keys_interval;
 } KeyspaceSettings;
 
 extern KeyspaceSettings keyspace_settings;

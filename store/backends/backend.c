@@ -1,10 +1,15 @@
 #include "store/backends/backend.h"
 
+#include "store/backends/cuckoo.h"
 #include "store/backends/cuckooduo.h"
 #include "store/backends/leftright.h"
+#include "store/backends/necklace.h"
+#include "store/backends/tiered.h"
 
-const Backend *const backends[] = {&cuckooduo_backend, &leftright_primes_backend,
-                                   &leftright_fibonacci_backend};
+const Backend *const backends[] = {
+    &cuckooduo_backend, &leftright_primes_backend, &leftright_fibonacci_backend,
+    &cuckoo_backend,    &necklace_backend,         &tiered_backend,
+};
 const BackendId backend_count = sizeof backends / sizeof backends[0];
 _Static_assert(sizeof backends / sizeof backends[0] <= BACKENDS_MAX, "an id takes four bits");
 

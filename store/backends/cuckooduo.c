@@ -212,6 +212,11 @@ static Placement insert(Slots slots, uint64_t hash, Item *item) {
     return cuckooduo_insert(slots, hash, item, PATH_LIMIT);
 }
 
+uint64_t cuckooduo_signature(Slots slots, uint64_t hash) {
+    Probe probe = probe_for(slots, hash);
+    return (uint64_t)(probe.first - (Bucket *)slots.memory) << 16 | probe.fp1;
+}
+
 static void remove_ref(Slots slots, Ref *ref) {
     Bucket *buckets = slots.memory;
     Bucket *bucket = &buckets[(size_t)((char *)ref - (char *)buckets) / sizeof(Bucket)];

@@ -13,3 +13,5 @@ enum { CUCKOODUO_PATH_MAX = 3 };
 
 /* The backend's insert with the paper's L, the most residents it may move, spelled out. */
 Placement cuckooduo_insert(Slots slots, uint64_t hash, Item *item, unsigned path_limit);
+/* Equal for keys that have the same buckets and FP1, which one fingerprint cannot tell apart. */
+uint64_t cuckooduo_signature(Slots slots, uint64_t hash);

@@ -168,6 +168,17 @@ static Ref *slot_at(Slots slots, uint32_t index) {
     return ((uint8_t *)slots.memory)[index] == VACANT ? NULL : &refs_of(slots)[index];
 }
 
+unsigned leftright_search_length(const Backend *backend, Slots slots, uint64_t hash,
+                                 const Ref *ref) {
+    const int8_t *steps = backend == &leftright_primes_backend ? primes : fibonacci;
+    unsigned length = 0;
+    for (; length < 2 * POSITIONS; length++) {
+        Probe probe = probe_for(slots, hash, length >= POSITIONS);
+        if (&probe.refs[position(probe, steps[length % POSITIONS])] == ref) return length + 1;
+    }
+    return length;
+}
+
 /* One backend per set of offsets, each compiled with its offsets as constants. */
 #define LEFTRIGHT_BACKEND(steps)                                                \
     UNLOCKED_READ static const void *peek_##steps(Slots slots, uint64_t hash) { \
