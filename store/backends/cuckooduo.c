@@ -169,13 +169,14 @@ static bool kick_into(Slots slots, Probe probe, Item *item, unsigned path_limit)
 }
 
 /* Takes one of the `vacant` slots, or makes one. Buckets fill from the lowest slot, so the one
- * whose lowest vacancy is lower is likely the emptier. */
+ * whose lowest vacancy is lower is likely the emptier. A tie goes to the second, which leaves the
+ * FP2 slots, where a key stays for good, to keys whose second bucket is more in demand. */
 static inline bool place(Slots slots, Probe probe, unsigned vacant, Item *item,
                          unsigned path_limit) {
     if (!vacant) return kick_into(slots, probe, item, path_limit);
     unsigned in_first = (unsigned)__builtin_ctz(vacant | 1U << BUCKET_SLOTS);
     unsigned in_second = (unsigned)__builtin_ctz((vacant | 1U << 16) >> BUCKET_SLOTS);
-    unsigned bit = in_first <= in_second ? in_first : in_second + BUCKET_SLOTS;
+    unsigned bit = in_first < in_second ? in_first : in_second + BUCKET_SLOTS;
     fill(bucket_at(probe, bit), bit % BUCKET_SLOTS, bit < FP2_SLOTS ? probe.fp2 : probe.fp1, item);
     return true;
 }
