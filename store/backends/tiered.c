@@ -15,7 +15,7 @@ enum {
     OVERFLOW_SIXTEENTHS = 3, /* of the block; 70% full when the fast tier is at load 1 */
 };
 
-Tiers tiered_layout(Slots slots) {
+static inline Tiers tiers_of(Slots slots) {
     uint32_t overflow = slots.shape * OVERFLOW_SIXTEENTHS / 16, fast = slots.shape - overflow;
     uint32_t first = fast * BETA_PERCENT / 100;
     return (Tiers){slots.memory, first, fast - first, overflow};
@@ -102,7 +102,7 @@ Ref *tiered_find(Tiers tiers, uint64_t hash, Slice key) {
 }
 
 static void remove_ref(Slots slots, Ref *ref) {
-    Tiers tiers = tiered_layout(slots);
+    Tiers tiers = tiers_of(slots);
     Cell *cells = tiers.cells;
     uint32_t gap = (uint32_t)(cell_around(ref) - cells);
     cells[gap].mark = CELL_VACANT;
@@ -122,7 +122,7 @@ typedef struct Likely {
 } Likely;
 
 static inline Likely likely_in(Slots slots, uint64_t hash) {
-    Tiers tiers = tiered_layout(slots);
+    Tiers tiers = tiers_of(slots);
     Pair pair = pair_in(tiers, hash);
     return (Likely){{pair.choices[0], pair.choices[1], overflow_home(tiers, hash)}};
 }
@@ -136,15 +136,15 @@ UNLOCKED_READ static const void *peek(Slots slots, uint64_t hash) {
 }
 
 static Ref *find(Slots slots, uint64_t hash, Slice key) {
-    return tiered_find(tiered_layout(slots), hash, key);
+    return tiered_find(tiers_of(slots), hash, key);
 }
 
 static Ref *locate(Slots slots, uint64_t hash, const Item *item) {
-    return search(tiered_layout(slots), hash, (Wanted){.item = item});
+    return search(tiers_of(slots), hash, (Wanted){.item = item});
 }
 
 static Placement insert(Slots slots, uint64_t hash, Item *item) {
-    return tiered_insert(tiered_layout(slots), hash, item);
+    return tiered_insert(tiers_of(slots), hash, item);
 }
 
 static uint32_t shape_for(size_t bytes) {

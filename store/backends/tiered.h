@@ -11,9 +11,6 @@ typedef struct Tiers {
     uint32_t first_size, second_size, overflow_size;
 } Tiers;
 
-/* How the backend divides a block. */
-Tiers tiered_layout(Slots slots);
-
 /* The backend's insert and find with the sizes, and so the paper's beta, spelled out. */
 Placement tiered_insert(Tiers tiers, uint64_t hash, Item *item);
 Ref *tiered_find(Tiers tiers, uint64_t hash, Slice key);

@@ -105,9 +105,8 @@ static void one_xor_leads_to_a_cuckoo_residents_other_table(void **state) {
     (void)state;
     Slots slots = start(&cuckoo_backend, 7000, 1);
     unsigned keys = slots.shape * 3 / 4, in_second = 0;
-    for (unsigned key = 0; key < keys; key++) {
+    for (unsigned key = 0; key < keys; key++)
         assert_int_equal(cuckoo_backend.insert(slots, hashes[key], items[key]), PLACED);
-    }
     for (unsigned key = 0; key < keys; key++) {
         uint32_t at = cell_index(&cuckoo_backend, slots, key);
         bool is_in_second = at >= slots.shape;
@@ -262,10 +261,9 @@ static void tiered_deletes_from_a_full_overflow_tier_without_hiding_a_key(void *
     (void)state;
     for (int seed = 0; seed < 50; seed++) {
         Slots slots = start(&tiered_backend, 64 * sizeof(Cell), seed);
-        Tiers tiers = tiered_layout(slots);
         unsigned keys = 0;
         do hashes[keys] = random_next();
-        while (tiered_insert(tiers, hashes[keys], items[keys]) == PLACED && ++keys);
+        while (tiered_backend.insert(slots, hashes[keys], items[keys]) == PLACED && ++keys);
         for (unsigned gone = 0; gone < keys; gone++) {
             tiered_backend.remove(slots, find(&tiered_backend, slots, gone));
             for (unsigned key = 0; key < keys; key++)
