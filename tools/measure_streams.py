@@ -7,17 +7,16 @@ import argparse
 import itertools
 import pathlib
 import shutil
-import socket
 import sys
 from collections.abc import Iterator
 
-from measure_collections import PIPELINE, ROOT, resident_bytes, running, send
+from measure_collections import ROOT, measure
 
 SHAPES = [(100_000, 1), (100_000, 10), (1, 1_000_000)]  # streams, and entries in each
 FIRST_MS = 1_700_000_000_000
 
 
-def workload(streams: int, entries: int, pending: bool) -> Iterator[str]:
+def commands(streams: int, entries: int, pending: bool) -> Iterator[str]:
     for key in (f"key:{number:06}" for number in range(streams)):
         for number in range(entries):
             yield f"XADD {key} {FIRST_MS + number}-0 name element:{number:07} number {number}"
@@ -27,21 +26,10 @@ def workload(streams: int, entries: int, pending: bool) -> Iterator[str]:
                 yield f"XREADGROUP GROUP group consumer STREAMS {key} >"
 
 
-def expect_no_errors(connection: socket.socket) -> None:
-    connection.sendall(b"INFO errorstats\r\n")
-    if b"errorstat_" in (reply := connection.recv(1 << 16)):
-        sys.exit(f"commands were refused: {reply!r}")
-
-
-def measure(binary: pathlib.Path, name: str, commands: Iterator[str]) -> int:
-    with running(binary, name) as (pid, connection):
-        send(connection, ["PING"])
-        before = resident_bytes(pid)
-        while batch := list(itertools.islice(commands, PIPELINE)):
-            send(connection, ["\r\n".join(["CLIENT REPLY OFF", *batch, "CLIENT REPLY ON"])])
-        growth = resident_bytes(pid) - before
-        expect_no_errors(connection)
-        return growth
+def workload(streams: int, entries: int, pending: bool) -> Iterator[str]:
+    """A script turns each reply into the single line that `measure` expects."""
+    for command in commands(streams, entries, pending):
+        yield f'EVAL "redis.call(unpack(ARGV)) return 1" 0 {command}'
 
 
 def main() -> int:
