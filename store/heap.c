@@ -89,14 +89,15 @@ static Page *page_of(const void *block) {
     return (Page *)((const char *)block - (uintptr_t)block % PAGE_BYTES);
 }
 
-static Page *next_page(Bin *bin, uint32_t block_size) {
+static Page *next_page(Bin *bin, uint32_t block_size, bool may_fail) {
     Page *page = LIST_FIRST(&bin->partial);
     if (page) {
         LIST_REMOVE(page, link);
         return page;
     }
     uint32_t chunk;
-    page = pages_take(&chunk);
+    page = pages_take(&chunk, may_fail);
+    if (!page) return NULL;
     *page = (Page){
         .bin = bin, .chunk = chunk, .block_size = block_size, .capacity = PAGE_ROOM / block_size};
     ASAN_POISON_MEMORY_REGION((char *)page + CACHE_LINE, PAGE_ROOM);
@@ -104,10 +105,13 @@ static Page *next_page(Bin *bin, uint32_t block_size) {
     return page;
 }
 
-static inline void *take_block(Bin *bin, uint32_t block_size) {
+static inline void *take_block(Bin *bin, uint32_t block_size, bool may_fail) {
     lock_acquire(&bin->lock);
     Page *page = PEEK(bin->filling);
-    if (!page) page = next_page(bin, block_size);
+    if (!page && !(page = next_page(bin, block_size, may_fail))) {
+        lock_release(&bin->lock);
+        return NULL;
+    }
     char *reused = page->free_blocks;
     char *block = reused ? reused : (char *)page + CACHE_LINE + (size_t)page->carved++ * block_size;
     ASAN_UNPOISON_MEMORY_REGION(block, block_size);
@@ -123,11 +127,19 @@ static inline void *take_block(Bin *bin, uint32_t block_size) {
     return block;
 }
 
-void *heap_alloc(size_t size) {
+static inline void *allocate(size_t size, bool may_fail) {
     if (size > HEAP_PAGED_MAX) return memory_try_alloc(heap_round(size));
     if (!own_arena) own_arena = arenas[threads_seen++ % ARENAS];
     unsigned size_class = class_of(size);
-    return take_block(&own_arena[size_class], class_size[size_class]);
+    return take_block(&own_arena[size_class], class_size[size_class], may_fail);
+}
+
+void *heap_alloc(size_t size) {
+    return allocate(size, true);
+}
+
+void *heap_alloc_surely(size_t size) {
+    return allocate(size, false);
 }
 
 void heap_free(void *block, size_t size) {
@@ -157,7 +169,7 @@ void heap_free(void *block, size_t size) {
 }
 
 static void *move_block(void *block, size_t old_size, size_t new_size) {
-    void *moved = heap_alloc(new_size);
+    void *moved = allocate(new_size, new_size > old_size);
     if (!moved) return NULL;
     memcpy(moved, block, old_size < new_size ? old_size : new_size);
     heap_free(block, old_size);
@@ -184,7 +196,7 @@ void *heap_compact(void *block, size_t size) {
     /* It stays in its bin, whichever thread moves it: the holes to be filled are there. */
     const Page *page = page_of(block);
     Bin *bin = page->bin;
-    void *moved = memcpy(take_block(bin, page->block_size), block, size);
+    void *moved = memcpy(take_block(bin, page->block_size, false), block, size);
     heap_free(block, size);
     atomic_fetch_add_explicit(&bin->moves, 1, memory_order_relaxed);
     return moved;

@@ -11,8 +11,11 @@
 
 enum { HEAP_PAGED_MAX = 8128 };
 
-/* NULL is possible only above HEAP_PAGED_MAX. */
+/* For data. NULL when the system refuses and the reserve is low, so that one long command cannot
+ * use all of it. */
 void *heap_alloc(size_t size);
+/* For what holds data together or makes it smaller. NULL only above HEAP_PAGED_MAX. */
+void *heap_alloc_surely(size_t size);
 void heap_free(void *block, size_t size);
 /* Keeps the common prefix. Growth is amortised O(1) a byte. On NULL the block is unchanged. */
 void *heap_resize(void *block, size_t old_size, size_t new_size);

@@ -39,9 +39,9 @@ static void write_shape(Item *item, size_t key_len, size_t value_len, int64_t ex
     if (item->expiry_form == 2) memcpy(item_bytes(item) + value_len, &expiry_ms, 8);
 }
 
-Item *item_new(Slice key, Slice value, int64_t expiry_ms) {
+static inline Item *build(Slice key, Slice value, int64_t expiry_ms, void *(*allocate)(size_t)) {
     if (key.len > ITEM_LEN_MAX || value.len > ITEM_LEN_MAX) return NULL;
-    Item *item = heap_alloc(size_for(key.len, value.len, expiry_form_of(expiry_ms)));
+    Item *item = allocate(size_for(key.len, value.len, expiry_form_of(expiry_ms)));
     if (!item) return NULL;
     *item = (Item){.type = TYPE_STRING};
     write_shape(item, key.len, value.len, expiry_ms);
@@ -50,9 +50,14 @@ Item *item_new(Slice key, Slice value, int64_t expiry_ms) {
     return item;
 }
 
+Item *item_new(Slice key, Slice value, int64_t expiry_ms) {
+    return build(key, value, expiry_ms, heap_alloc);
+}
+
 /* The header changes width, so everything behind it shifts. */
 static Item *rebuild(Item *item, size_t value_len, int64_t expiry_ms) {
-    Item *rebuilt = item_new(item_key(item), (Slice){NULL, value_len}, expiry_ms);
+    Item *rebuilt = build(item_key(item), (Slice){NULL, value_len}, expiry_ms,
+                          item->wide ? heap_alloc_surely : heap_alloc);
     if (!rebuilt) return NULL;
     Slice value = item_value(item);
     memcpy(item_bytes(rebuilt), value.data, value.len < value_len ? value.len : value_len);

@@ -13,7 +13,10 @@
 enum {
     UNSETTLED_MAX_BYTES = 16 * 1024,
     RESERVE_BYTES = 32 * 1024 * 1024, /* address space only: it is never touched */
+    /* Given up first, as room for the buffers of reads and deletes. */
     RESERVE_PART_BYTES = RESERVE_BYTES / 4,
+    /* The rest goes in steps, since many threads may be refused at once. */
+    RESERVE_STEP_BYTES = 256 * 1024,
 };
 
 static struct { _Alignas(CACHE_LINE) _Atomic ptrdiff_t bytes; } settled;
@@ -22,7 +25,7 @@ static _Thread_local ptrdiff_t unsettled_bytes;
 static struct {
     Lock lock;
     char *start;
-    size_t bytes;
+    atomic_size_t bytes;
     atomic_bool spent;
     atomic_size_t safe_bytes; /* while it is spent, how much may be in use */
     void (*on_spent)(void);
@@ -54,36 +57,60 @@ size_t memory_resident(void) {
     return second ? strtoul(second, NULL, 10) * (size_t)sysconf(_SC_PAGESIZE) : 0;
 }
 
+/* [reserve.lock] */
+static bool resize_reserve(size_t bytes) {
+    char *start = NULL;
+    if (!reserve.bytes)
+        start = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    else if (bytes)
+        start = mremap(reserve.start, reserve.bytes, bytes, MREMAP_MAYMOVE);
+    else if (munmap(reserve.start, reserve.bytes) != 0)
+        return false;
+    if (start == MAP_FAILED) return false;
+    reserve.start = start;
+    reserve.bytes = bytes;
+    return true;
+}
+
 void memory_keep_reserve(void) {
     lock_acquire(&reserve.lock);
-    if (reserve.bytes < RESERVE_BYTES) {
-        char *start =
-            mmap(NULL, RESERVE_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-        if (start != MAP_FAILED) {
-            if (reserve.bytes && munmap(reserve.start, reserve.bytes) != 0) perror("munmap");
-            reserve.start = start;
-            reserve.bytes = RESERVE_BYTES;
-            reserve.spent = false;
-        }
-    }
+    /* Only if there is room beside it, or it would be spent again at once. */
+    if (reserve.bytes != RESERVE_BYTES && resize_reserve(RESERVE_BYTES + RESERVE_PART_BYTES) &&
+        resize_reserve(RESERVE_BYTES))
+        reserve.spent = false;
     lock_release(&reserve.lock);
+}
+
+/* [reserve.lock] False if nothing is left. */
+static bool give_up_reserve(size_t wanted) {
+    size_t used = memory_used();
+    size_t bytes = reserve.spent ? (wanted / RESERVE_STEP_BYTES + 1) * RESERVE_STEP_BYTES
+                                 : RESERVE_PART_BYTES;
+    reserve.safe_bytes = used - (used / 2 < RESERVE_PART_BYTES ? used / 2 : RESERVE_PART_BYTES);
+    reserve.spent = true;
+    if (reserve.on_spent) reserve.on_spent();
+    return reserve.bytes && resize_reserve(reserve.bytes > bytes ? reserve.bytes - bytes : 0);
 }
 
 void memory_spend_reserve(size_t wanted) {
     lock_acquire(&reserve.lock);
-    size_t used = memory_used();
-    reserve.safe_bytes = used - (used / 2 < RESERVE_PART_BYTES ? used / 2 : RESERVE_PART_BYTES);
-    reserve.spent = true;
-    if (reserve.on_spent) reserve.on_spent();
-    bool freed = reserve.bytes > 0;
-    if (freed) {
-        reserve.bytes -= RESERVE_PART_BYTES;
-        freed = munmap(reserve.start + reserve.bytes, RESERVE_PART_BYTES) == 0;
-    }
+    bool freed = give_up_reserve(wanted);
     lock_release(&reserve.lock);
     if (freed) return;
     (void)fprintf(stderr, "duokv: out of memory allocating %zu bytes\n", wanted);
     abort();
+}
+
+bool memory_note_refusal(size_t wanted) {
+    if (wanted > RESERVE_PART_BYTES) return false; /* smaller things may well fit */
+    lock_acquire(&reserve.lock);
+    bool freed = !reserve.spent && give_up_reserve(wanted);
+    lock_release(&reserve.lock);
+    return freed;
+}
+
+bool memory_reserve_is_low(void) {
+    return reserve.bytes <= RESERVE_BYTES / 2;
 }
 
 void memory_watch_reserve(void (*on_spent)(void)) {
@@ -106,10 +133,16 @@ size_t memory_block_size(const void *block) {
     return malloc_usable_size((void *)block);
 }
 
-void *memory_try_realloc(void *block, size_t size) {
+static void *reallocate(void *block, size_t size) {
     size_t old_size = memory_block_size(block);
     void *moved = realloc(block, size ? size : 1);
     if (moved) memory_account((ptrdiff_t)memory_block_size(moved) - (ptrdiff_t)old_size);
+    return moved;
+}
+
+void *memory_try_realloc(void *block, size_t size) {
+    void *moved = reallocate(block, size);
+    if (!moved) memory_note_refusal(size);
     return moved;
 }
 
@@ -124,7 +157,7 @@ void *memory_try_array(size_t count, size_t size) {
 
 void *memory_realloc(void *block, size_t size) {
     void *moved;
-    while (!(moved = memory_try_realloc(block, size))) memory_spend_reserve(size);
+    while (!(moved = reallocate(block, size))) memory_spend_reserve(size);
     return moved;
 }
 

@@ -32,8 +32,13 @@ size_t memory_resident(void);
 
 /* Sets the reserve aside if it is not; call it now and then. */
 void memory_keep_reserve(void);
-/* Gives the reserve to the system so that a retry succeeds; aborts if it is already spent. */
+/* Gives part of the reserve to the system so that a retry succeeds; aborts if none is left. */
 void memory_spend_reserve(size_t wanted);
+/* For an allocation that may fail, and did. If it was small, memory is short from now on. True if
+ * that has just freed some of the reserve, so that a retry may succeed. */
+bool memory_note_refusal(size_t wanted);
+/* What is left must be kept for allocations that cannot fail. */
+bool memory_reserve_is_low(void);
 /* `on_spent` runs inside the allocation that failed, on its thread, and must take no lock. */
 void memory_watch_reserve(void (*on_spent)(void));
 bool memory_reserve_is_spent(void);

@@ -44,12 +44,14 @@ static void advise_huge(Chunk *chunk, bool huge) {
         chunk->huge = huge;
 }
 
-static char *map_chunk(void) {
+static char *map_chunk(bool may_fail) {
     size_t span = 2 * (size_t)CHUNK_BYTES;
     char *area;
     while ((area = mmap(NULL, span, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0)) ==
-           MAP_FAILED)
+           MAP_FAILED) {
+        if (may_fail && memory_reserve_is_low()) return NULL;
         memory_spend_reserve(span);
+    }
     /* Keep the highest aligned chunk: mappings grow downwards, so it joins the previous one.
      * Should trimming fail, the excess is untouched address space and harms nothing. */
     size_t after = (uintptr_t)area % CHUNK_BYTES, before = CHUNK_BYTES - after;
@@ -58,7 +60,7 @@ static char *map_chunk(void) {
     return area + before;
 }
 
-static Chunk *chunk_with_room(void) {
+static Chunk *chunk_with_room(bool may_fail) {
     if (pool.idle_pages) {
         while (!pool.chunks[pool.first_idle].idle) pool.first_idle++;
         return &pool.chunks[pool.first_idle];
@@ -69,14 +71,20 @@ static Chunk *chunk_with_room(void) {
             pool.capacity = pool.capacity ? pool.capacity * 2 : 16;
             pool.chunks = memory_realloc(pool.chunks, pool.capacity * sizeof(Chunk));
         }
-        pool.chunks[pool.count++] = (Chunk){.start = map_chunk(), .free = ALL_PAGES};
+        char *start = map_chunk(may_fail);
+        if (!start) return NULL;
+        pool.chunks[pool.count++] = (Chunk){.start = start, .free = ALL_PAGES};
     }
     return &pool.chunks[pool.first_free];
 }
 
-void *pages_take(uint32_t *chunk_index) {
+void *pages_take(uint32_t *chunk_index, bool may_fail) {
     lock_acquire(&pool.lock);
-    Chunk *chunk = chunk_with_room();
+    Chunk *chunk = chunk_with_room(may_fail);
+    if (!chunk) {
+        lock_release(&pool.lock);
+        return NULL;
+    }
     bool was_empty = chunk->free == ALL_PAGES;
     int page = __builtin_ctz(chunk->idle ? chunk->idle : chunk->free);
     if (chunk->idle) pool.idle_pages--;

@@ -11,8 +11,8 @@
 
 enum { PAGE_BYTES = 64 * 1024 };
 
-/* Never fails. `chunk` receives what pages_give needs to take the page back. */
-void *pages_take(uint32_t *chunk);
+/* `chunk` receives what pages_give needs to take the page back. NULL only if `may_fail`. */
+void *pages_take(uint32_t *chunk, bool may_fail);
 void pages_give(void *page, uint32_t chunk);
 /* Returns one chunk's free pages to the kernel; false when too little is free to bother. */
 bool pages_trim_step(void);

@@ -17,7 +17,7 @@ size_t segment_bytes_for(BackendId backend, size_t count) {
 Segment *segment_new(BackendId id, size_t bytes, unsigned depth) {
     const Backend *backend = backends[id];
     bytes = heap_round(bytes < SEGMENT_BYTES_MAX ? bytes : SEGMENT_BYTES_MAX);
-    Segment *segment = memset(heap_alloc(bytes), 0, bytes);
+    Segment *segment = memset(heap_alloc_surely(bytes), 0, bytes);
     segment->bytes = (uint16_t)bytes;
     segment->shape = (uint16_t)backend->shape_for(bytes - CACHE_LINE);
     segment->capacity = (uint16_t)backend->capacity(segment->shape);

@@ -3,6 +3,7 @@
 #include "server/clock.h"
 #include "server/log.h"
 #include "server/net/address.h"
+#include "store/memory.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -24,6 +25,7 @@ static void borrow_buffer(Worker *worker, Buffer *buffer) {
     if (buffer->data) return;
     buffer->data =
         worker->spare_count ? worker->spare_buffers[--worker->spare_count] : malloc(BUFFER_BYTES);
+    if (!buffer->data && memory_note_refusal(BUFFER_BYTES)) buffer->data = malloc(BUFFER_BYTES);
     buffer->capacity = buffer->data ? BUFFER_BYTES : 0;
 }
 
@@ -79,12 +81,23 @@ static bool make_input_room(Client *client) {
         buffer_drop_front(input, client->input_used);
         client->input_used = 0;
     }
-    return buffer_reserve(input, READ_ROOM_MIN);
+    if (buffer_reserve(input, READ_ROOM_MIN)) return true;
+    input->failed = false;
+    return memory_note_refusal(input->capacity) && buffer_reserve(input, READ_ROOM_MIN);
+}
+
+/* The error is a courtesy that may fail, and needs no buffer. It must not overtake a reply. */
+static void cut_for_lack_of_memory(Client *client) {
+    Slice error = SLICE("-OOM the system has no memory for this request\r\n");
+    if (!client->transport && !connection_unsent(client) && !client->suspended &&
+        !(client->queued >> TO_RUN & 1) && client->class == CLASS_NORMAL && !client->replays)
+        (void)send(client->fd, error.data, error.len, MSG_NOSIGNAL);
+    cut(client, "the system has no memory for its requests");
 }
 
 static void read_client(Client *client) {
     if (!make_input_room(client)) {
-        cut(client, "no memory for its requests");
+        cut_for_lack_of_memory(client);
         return;
     }
     Buffer *input = &client->input;
@@ -170,7 +183,8 @@ static void finish_output(Client *client) {
 
 static void write_client(Client *client) {
     if (is_over_limit(client)) {
-        cut(client, "it reached the output buffer limit");
+        cut(client, client->output.failed ? "it reached the output buffer limit, or memory ran out"
+                                          : "it reached the output buffer limit");
         return;
     }
     if (connection_unsent(client) && !client->awaits_writable) send_output(client);

@@ -7,6 +7,7 @@
 #include "server/net/arrival.h"
 #include "server/net/client.h"
 #include "server/net/endpoint.h"
+#include "store/memory.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -20,6 +21,8 @@ enum {
     /* The old and the new ones, while they change. */
     LISTENERS_MAX = 2 * ENDPOINTS_MAX,
     ACCEPTS_PER_TURN = 256,
+    /* However short memory is, so that an operator can come and delete keys. */
+    CLIENTS_ALWAYS_ADMITTED = 1000,
     /* For files, listeners and outgoing links, and for each worker's event loop. */
     DESCRIPTORS_SET_ASIDE = 32,
     DESCRIPTORS_PER_WORKER = 4,
@@ -74,6 +77,8 @@ static bool take_connection(Worker *worker, const Listener *listener) {
     if (fd < 0) return (errno == EMFILE || errno == ENFILE) && refuse_with_spare(worker, listener);
     if (clients_count() >= (size_t)network_settings.max_clients)
         arrival_refuse(worker, fd, "-ERR max number of clients reached\r\n");
+    else if (memory_reserve_is_low() && clients_count() >= CLIENTS_ALWAYS_ADMITTED)
+        arrival_refuse(worker, fd, "-OOM the system has no memory for another client\r\n");
     else
         arrival_admit(fd, listener->endpoint.uses_tls);
     return true;

@@ -24,7 +24,7 @@ static size_t node_bytes(uint32_t height) {
 }
 
 static TreeNode *node_new(Tree *tree, uint32_t height) {
-    TreeNode *node = heap_alloc(node_bytes(height));
+    TreeNode *node = heap_alloc_surely(node_bytes(height));
     node->count = 0;
     node->height = height;
     node->previous = node->next = NULL;

@@ -1,16 +1,20 @@
 /* Debian's cjson, made safe to offer. It works in buffers of its own that the memory limit does not
  * see, whose sizes are ints, and which it would leak if Lua ran out of memory in mid-call. So each
- * call is first shown to fit, by an estimate that errs on the high side. */
+ * call is first shown to fit, by an estimate that errs on the high side. And since it ends the
+ * process when malloc fails, the system is first asked for that much. */
 #include "server/script/lua/interpreter.h"
 #include "server/script/lua/libraries.h"
 #include "server/script/lua/sandbox.h"
 #include "server/script/lua/watchdog.h"
 
 #include <lua-cjson.h>
+#include <stdlib.h>
 
 enum {
     TEXT_BYTES_MAX = 1000 * 1024 * 1024,
     DEPTH_MAX = 1000,
+    FIRST_BUFFER_BYTES = 1024,
+    GROWTH_FACTOR = 3,         /* a buffer doubles, and the old one may be held meanwhile */
     ESCAPED_BYTES = 6,         /* \u0000 */
     SCALAR_BYTES = 32,         /* a number with its punctuation */
     GAP_BYTES = 5,             /* null, */
@@ -23,6 +27,13 @@ static bool gaps_may_be_many;
 static void need_text(lua_State *lua, double bytes) {
     if (bytes > TEXT_BYTES_MAX) luaL_error(lua, "JSON text too long");
     interpreter_need(lua, (size_t)bytes);
+}
+
+static void need_buffer(lua_State *lua, size_t bytes) {
+    void *volatile trial = malloc(bytes + FIRST_BUFFER_BYTES); /* volatile, or it is optimised away */
+    bool fits = trial != NULL;
+    free(trial);
+    if (!fits) interpreter_raise_no_memory(lua);
 }
 
 /* Adds the most that the value on top of the stack can take as text. */
@@ -52,6 +63,7 @@ static int guard_encode(lua_State *lua) {
         double bytes = 0;
         measure(lua, 1, &bytes);
         need_text(lua, bytes);
+        need_buffer(lua, (size_t)bytes * GROWTH_FACTOR);
     }
     return sandbox_call_original(lua);
 }
@@ -71,6 +83,7 @@ static int guard_decode(lua_State *lua) {
     watchdog_spend(lua, text.len);
     if (text.len * DECODED_VALUE_BYTES > interpreter_room())
         interpreter_need(lua, text.len + count_values(text) * DECODED_VALUE_BYTES);
+    need_buffer(lua, text.len);
     return sandbox_call_original(lua);
 }
 
@@ -105,12 +118,14 @@ static void guard_module(lua_State *lua) {
 }
 
 static int guard_new(lua_State *lua) {
+    need_buffer(lua, 0);
     sandbox_call_original(lua);
     guard_module(lua);
     return 1;
 }
 
 void json_open(lua_State *lua) {
+    need_buffer(lua, 0);
     lua_pushcfunction(lua, luaopen_cjson);
     lua_call(lua, 0, 1);
     guard_module(lua);
