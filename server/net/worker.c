@@ -5,6 +5,7 @@
 #include "server/net/batch.h"
 #include "server/net/connection.h"
 #include "server/stall.h"
+#include "server/thread.h"
 #include "server/timing.h"
 #include "store/memory.h"
 
@@ -183,7 +184,7 @@ static void *run_thread(void *worker) {
 }
 
 bool worker_start_thread(Worker *worker) {
-    return pthread_create(&worker->thread, NULL, run_thread, worker) == 0;
+    return thread_start(&worker->thread, run_thread, worker) == 0;
 }
 
 void worker_join(Worker *worker) {

@@ -14,6 +14,7 @@
 #include "server/clock.h"
 #include "server/log.h"
 #include "server/persist/files.h"
+#include "server/thread.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -250,7 +251,7 @@ bool aof_log_start(int fd, uint64_t size) {
     forget_context();
     lock_file();
     syncer.must_end = false;
-    int error = pthread_create(&syncer.thread, NULL, run_syncer, NULL);
+    int error = thread_start(&syncer.thread, run_syncer, NULL);
     use_file(fd, size);
     if (error) use_file(-1, 0);
     unlock_file();

@@ -3,6 +3,7 @@
 #include "server/dispatch.h"
 #include "server/persist/spool.h"
 #include "server/stall.h"
+#include "server/thread.h"
 #include "store/memory.h"
 #include "store/snapshot.h"
 
@@ -104,7 +105,7 @@ static int start_run(SnapshotJob *job, Worker *worker, Slice aux) {
     run->spool = spool;
     for (unsigned i = 0; i <= server.worker_count; i++)
         run->lanes[i].encoder = dataset_encoder(job->format);
-    int error = pthread_create(&run->walker, NULL, walk, run);
+    int error = thread_start(&run->walker, walk, run);
     if (error) {
         spool_end(spool, error);
         spool_free(spool);

@@ -7,11 +7,14 @@
 #include "server/process/daemon.h"
 #include "server/process/supervisor.h"
 #include "server/server.h"
+#include "server/thread.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 static const char *log_path, *pid_path; /* absolute, so that CONFIG SET dir does not move them */
@@ -23,6 +26,14 @@ static bool fill_standard_descriptors(void) {
     do fd = open("/dev/null", O_RDWR);
     while (fd >= 0 && fd <= STDERR_FILENO);
     return fd < 0 || close(fd) == 0;
+}
+
+/* malloc sets 64 MB of address space aside for each thread, and a thread that is refused them takes
+ * a whole page for every block. */
+static void fit_malloc_to_address_space(void) {
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
+        (void)mallopt(M_ARENA_MAX, 1); /* only a saving */
 }
 
 static void apply_settings(void) {
@@ -49,8 +60,9 @@ bool process_begin(void) {
         return server_refuse_start("cannot find the working folder: %s", strerror(errno));
     log_start(log_path);
     apply_settings();
-    if (!fill_standard_descriptors() || !crash_log_install())
+    if (!fill_standard_descriptors() || !thread_prepare_main() || !crash_log_install())
         return server_refuse_start("cannot set the process up: %s", strerror(errno));
+    fit_malloc_to_address_space();
     supervisor_find();
     if (process_settings.daemonize && !supervisor_is_present() && !daemon_fork())
         return server_refuse_start("cannot daemonize: %s", strerror(errno));
