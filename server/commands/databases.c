@@ -22,6 +22,7 @@ static void list_if_matching(void *context, Item *item) {
 }
 
 static void keys_command(Call *call) {
+    if (!glob_admits(call, call->argv[1], false)) return;
     KeyListing listing = {call, .takes_all = slice_equal(call->argv[1], SLICE("*"))};
     size_t mark = reply_mark(call);
     store_scan(call->session, call->db, 0, SIZE_MAX, list_if_matching, &listing);

@@ -112,7 +112,7 @@ static bool read_list_options(Call *call, Listing *listing) {
         else
             return reply_error(call, "ERR library name argument was not given");
     }
-    return true;
+    return !listing->pattern.data || glob_admits(call, listing->pattern, true);
 }
 
 static void list_command(Call *call) {

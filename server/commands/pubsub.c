@@ -79,6 +79,7 @@ static void list_channels(Call *call, SubscriptionKind kind) {
         reply_subcommand_error(call);
         return;
     }
+    if (call->argc == 3 && !glob_admits(call, call->argv[2], false)) return;
     Listing listing = {call, 0};
     size_t mark = reply_mark(call);
     pubsub_visit_channels(kind, list_channel, &listing);
@@ -98,6 +99,8 @@ static void subscribe_command(Call *call) {
 }
 
 static void psubscribe_command(Call *call) {
+    for (int i = 1; i < call->argc; i++)
+        if (!glob_admits(call, call->argv[i], false)) return;
     subscribe(call, SUBSCRIPTION_PATTERN);
 }
 

@@ -35,6 +35,7 @@ static bool read_options(Scan *scan, int first, bool takes_type) {
             if (count < 1) return reply_syntax_error(call);
             scan->count = (size_t)count;
         } else if (arg_is(option, "MATCH")) {
+            if (!glob_admits(call, value, false)) return false;
             scan->pattern = slice_equal(value, SLICE("*")) ? (Slice){0} : value;
         } else if (takes_type && arg_is(option, "TYPE")) {
             scan->type_name = value;
