@@ -239,7 +239,7 @@ static Waiter *new_waiter(Call *call, const Wait *wait) {
                        .muted = call->client->muted,
                        .shards = command_key_scope(call).shards,
                        .reply.limit = OUTPUT_CEILING_BYTES};
-    member_init(&waiter->member, waiter);
+    member_init(&waiter->member, waiter, call->client);
     if (waiter->error_if_gone) wary_waiters++;
     client_hold(call->client);
     call->client->state[FEATURE_BLOCKING] = waiter;

@@ -54,7 +54,8 @@ static void describe_memory(const Client *client, Buffer *out) {
     uint64_t unread =
         client->executing ? connection_unread(client) : counter_get(&client->input_bytes);
     uint64_t unsent = counter_get(&client->output_bytes);
-    uint64_t total = sizeof *client + counter_get(&client->buffer_bytes) + queued;
+    uint64_t total =
+        sizeof *client + counter_get(&client->buffer_bytes) + queued + client->state_bytes;
     buffer_printf(out,
                   " qbuf=%" PRIu64 " qbuf-free=0 argv-mem=0 multi-mem=%" PRIu64
                   " rbs=0 rbp=0 obl=0 oll=%d omem=%" PRIu64 " tot-mem=%" PRIu64 " events=%s",

@@ -116,7 +116,7 @@ static Subscriber *subscriber_for(Client *client) {
     if (client->state[FEATURE_PUBSUB]) return client->state[FEATURE_PUBSUB];
     Subscriber *subscriber = memory_alloc(sizeof *subscriber);
     for (int kind = 0; kind < SUBSCRIPTION_KINDS; kind++)
-        member_init(&subscriber->of_kind[kind], client);
+        member_init(&subscriber->of_kind[kind], client, client);
     if (client->class == CLASS_NORMAL) client->class = CLASS_PUBSUB;
     lease_take(FEATURE_PUBSUB);
     return client->state[FEATURE_PUBSUB] = subscriber;

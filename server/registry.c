@@ -1,6 +1,10 @@
 #include "server/registry.h"
 
+#include "server/log.h"
+#include "server/net/client.h"
 #include "store/memory.h"
+
+#include <inttypes.h>
 
 static Roster *first_roster(const Item *item) {
     Roster *roster = NULL;
@@ -73,10 +77,24 @@ Seat *registry_seat(const Registry *registry, int db, Key key, const Member *mem
     return roster ? find_seat(roster, member) : NULL;
 }
 
+/* As if the roster were the member's alone, which it may come to be. */
+static size_t seat_bytes(Key key) {
+    return sizeof(Seat) + sizeof(Roster) + key.name.len;
+}
+
+static bool may_grow(Client *client, size_t bytes) {
+    if (client->state_bytes + bytes <= (size_t)network_settings.client_state_bytes) return true;
+    if (client->killed) return false;
+    log_warning("Closing client id=%" PRIu64 " addr=%s: it reached client-state-limit", client->id,
+                client->address);
+    client_kill(client);
+    return false;
+}
+
 Seat *registry_join(Registry *registry, int db, Key key, Member *member) {
     Roster *roster = registry_find(registry, db, key);
     Seat *seat = roster ? find_seat(roster, member) : NULL;
-    if (seat || memory_is_short()) return seat;
+    if (seat || memory_is_short() || !may_grow(member->client, seat_bytes(key))) return seat;
     if (!roster) roster = add_roster(registry, db, key);
     if (!roster) return NULL;
     seat = memory_alloc(sizeof *seat);
@@ -85,6 +103,7 @@ Seat *registry_join(Registry *registry, int db, Key key, Member *member) {
     TAILQ_INSERT_TAIL(&member->seats, seat, in_member);
     roster->count++;
     member->count++;
+    member->client->state_bytes += seat_bytes(key);
     registry->seat_count++;
     return seat;
 }
@@ -95,6 +114,7 @@ void registry_leave(Seat *seat) {
     TAILQ_REMOVE(&seat->member->seats, seat, in_member);
     roster->count--;
     seat->member->count--;
+    seat->member->client->state_bytes -= seat_bytes(roster_key(roster));
     roster->registry->seat_count--;
     memory_free(seat);
     end_if_unused(roster);
@@ -105,8 +125,8 @@ void roster_unpin(Roster *roster) {
     end_if_unused(roster);
 }
 
-void member_init(Member *member, void *owner) {
-    *member = (Member){.owner = owner};
+void member_init(Member *member, void *owner, Client *client) {
+    *member = (Member){.owner = owner, .client = client};
     TAILQ_INIT(&member->seats);
 }
 

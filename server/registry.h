@@ -29,6 +29,7 @@ typedef struct Roster {
 
 typedef struct Member {
     void *owner;
+    Client *client; /* whose seats they count as */
     TAILQ_HEAD(, Seat) seats;
     size_t count;
 } Member;
@@ -49,7 +50,7 @@ static inline bool roster_is_affected(const Roster *roster, const DatabaseChange
            (change->kind == DATABASE_SWAP && change->other_db == roster->db);
 }
 
-void member_init(Member *member, void *owner);
+void member_init(Member *member, void *owner, Client *client);
 /* Gives up all its seats; every registry that it sits in must be locked. */
 void member_leave_all(Member *member);
 
@@ -58,7 +59,8 @@ Roster *registry_find(const Registry *registry, int db, Key key);
 Roster *registry_random(const Registry *registry);
 Seat *registry_seat(const Registry *registry, int db, Key key, const Member *member);
 
-/* The member's seat, which is new unless it had one. NULL when memory runs out. */
+/* [gate] The member's seat, which is new unless it had one. NULL when memory runs out, or when the
+ * client reaches client-state-limit, which closes it. */
 Seat *registry_join(Registry *registry, int db, Key key, Member *member);
 void registry_leave(Seat *seat);
 /* Ends the pin that the caller set, and with it the roster if that is empty. */

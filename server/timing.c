@@ -1,6 +1,7 @@
 #include "server/timing.h"
 
 #include "server/clock.h"
+#include "server/net/client.h"
 
 static void spend(Worker *worker, const Command *command, int64_t each_ns, unsigned count) {
     worker->stats.commands[command->id].ns += (uint64_t)each_ns * count;
@@ -33,7 +34,9 @@ void timing_end_timed(Call *call, int64_t started_ns) {
     int64_t duration_ns = timing_settle(worker) - started_ns;
     spend(worker, call->command, duration_ns, 1);
     FOR_EACH_FEATURE (feature, call_timed) feature->hooks.call_timed(call, duration_ns);
+    if (call->origin != FROM_CLIENT) return;
+    client_spend(call->client, duration_ns);
     /* Later calls of the batch must not judge expiry by a time long gone. */
     enum { STALE_NS = 1000 * 1000 };
-    if (duration_ns > STALE_NS && call->origin == FROM_CLIENT) store_refresh_time(call->session);
+    if (duration_ns > STALE_NS) store_refresh_time(call->session);
 }

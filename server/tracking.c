@@ -250,8 +250,8 @@ void tracking_start(Client *client, TrackingOptions options) {
     if (!tracker) {
         tracker = client->state[FEATURE_TRACKING] = memory_zalloc(sizeof *tracker);
         tracker->client = client;
-        member_init(&tracker->prefixes, tracker);
-        for (unsigned i = 0; i < STORE_SHARDS; i++) member_init(&tracker->keys[i], tracker);
+        member_init(&tracker->prefixes, tracker, client);
+        for (unsigned i = 0; i < STORE_SHARDS; i++) member_init(&tracker->keys[i], tracker, client);
         feature_hold(FEATURE_TRACKING);
     }
     if (options.redirect) client_hold(options.redirect);

@@ -32,7 +32,7 @@ static bool is_alive(Session *session, int db, Key key) {
 static Watcher *watcher_for(Client *client) {
     if (client->state[FEATURE_WATCH]) return client->state[FEATURE_WATCH];
     Watcher *watcher = memory_zalloc(sizeof *watcher);
-    member_init(&watcher->member, watcher);
+    member_init(&watcher->member, watcher, client);
     lease_take(FEATURE_WATCH);
     return client->state[FEATURE_WATCH] = watcher;
 }

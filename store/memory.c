@@ -84,8 +84,8 @@ void memory_keep_reserve(void) {
 /* [reserve.lock] False if nothing is left. */
 static bool give_up_reserve(size_t wanted) {
     size_t used = memory_used();
-    size_t bytes = reserve.spent ? (wanted / RESERVE_STEP_BYTES + 1) * RESERVE_STEP_BYTES
-                                 : RESERVE_PART_BYTES;
+    size_t bytes =
+        reserve.spent ? (wanted / RESERVE_STEP_BYTES + 1) * RESERVE_STEP_BYTES : RESERVE_PART_BYTES;
     reserve.safe_bytes = used - (used / 2 < RESERVE_PART_BYTES ? used / 2 : RESERVE_PART_BYTES);
     reserve.spent = true;
     if (reserve.on_spent) reserve.on_spent();

@@ -84,6 +84,10 @@ static const Setting rows[] = {
      .flags = SETTING_FIXED, .max = WORKERS_MAX},
     {"client-query-buffer-limit", &setting_bytes, &network_settings.limits.query_buffer_bytes,
      "1gb", "Unexecuted input at which a client is closed.", .min = 1 << 20, .max = INT64_MAX},
+    {"client-state-limit", &setting_bytes, &network_settings.client_state_bytes, "1gb",
+     "Memory for a client's subscriptions and its watched, awaited and tracked keys at which it is "
+     "closed.",
+     .min = 1 << 20, .max = INT64_MAX},
     {"proto-max-bulk-len", &setting_bytes, &network_settings.limits.bulk_bytes, "512mb",
      "Longest argument and longest string value.", .min = 1 << 20, .max = INT64_MAX},
     {"client-output-buffer-limit", &output_limits, network_settings.limits.output,

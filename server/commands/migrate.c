@@ -18,6 +18,7 @@ enum {
     KEY_INDEX = 3,
     FIRST_OPTION = 6,
     DEFAULT_TIMEOUT_MS = 1000,
+    TIMEOUT_MS_MAX = 60 * 1000, /* the worker and the keys wait meanwhile */
     LINKS_KEPT = 8,
     LINK_KEPT_MS = 10 * 1000,
 };
@@ -104,7 +105,7 @@ static bool read_arguments(Migration *migration) {
         !arg_integer(call, call->argv[4], &db))
         return false;
     if (timeout_ms <= 0) timeout_ms = DEFAULT_TIMEOUT_MS;
-    if (timeout_ms > INT32_MAX) timeout_ms = INT32_MAX;
+    if (timeout_ms > TIMEOUT_MS_MAX) timeout_ms = TIMEOUT_MS_MAX;
     migration->timeout = (struct timeval){timeout_ms / 1000, timeout_ms % 1000 * 1000};
     return true;
 }
@@ -269,7 +270,8 @@ static Command commands[] = {
       {MIGRATE_KEY_FLAGS | KEY_INCOMPLETE, .first = -2, .last = -1, .step = 1, .keyword = "KEYS"}},
      "2.6.0", "host port:int key destination-db:int timeout:int [COPY] [REPLACE] "
      "[AUTH password|AUTH2 username password] [KEYS key ...]",
-     "Moves keys to another server.", .tips = "nondeterministic_output", .find_keys = migrate_keys},
+     "Moves keys to another server.", .tips = "nondeterministic_output", .find_keys = migrate_keys,
+     .differs = "A timeout above 60 seconds counts as 60."},
 };
 /* clang-format on */
 

@@ -28,7 +28,7 @@ typedef struct Batch {
 } Batch;
 
 static inline bool may_run(Client *client) {
-    if (client->suspended | client->closed | client->closes_after_reply | client->output.failed)
+    if (client->waits | client->closed | client->closes_after_reply | client->output.failed)
         return false;
     client->paused = connection_is_paused(client);
     return !client->paused;
@@ -130,6 +130,8 @@ __attribute__((flatten, noinline)) static bool gather(Batch *batch, Client *clie
 static void give_share(Batch *batch, Client *client) {
     if (client->closed || client->executing) return;
     client->active_ms = batch->worker->session->now_ms;
+    client->share_ns = 0;
+    client->yields = false;
     connection_prepare_output(client);
     if (client->closes_after_reply) client->input_used = client->input.len;
     for (unsigned batches = 0; may_run(client) && gather(batch, client); batches++) {

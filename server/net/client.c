@@ -3,6 +3,8 @@
 #include "server/net/connection.h"
 #include "store/memory.h"
 
+enum { SHARE_NS = 2 * 1000 * 1000 };
+
 static _Atomic uint64_t last_id;
 
 static void deliver_inbox(Worker *worker, Mail *mail);
@@ -62,12 +64,13 @@ void client_close_after_reply(Client *client) {
     if (client->fd >= 0) client_enqueue(client, TO_WRITE);
 }
 
+/* Other closed clients leave too, so that closing thousands at once takes one pass. */
 static void leave_queues(Client *client) {
     for (Queue queue = 0; queue < QUEUES; queue++) {
         if (!(client->queued >> queue & 1)) continue;
         for (size_t left = client->worker->queues[queue].length; left > 0; left--) {
             Client *other = client_dequeue(client->worker, queue);
-            if (other != client) client_enqueue(other, queue);
+            if (!other->closed) client_enqueue(other, queue);
         }
     }
 }
@@ -100,6 +103,13 @@ void client_resume(Client *client) {
     client_enqueue(client, TO_WRITE);
 }
 
+void client_spend(Client *client, int64_t duration_ns) {
+    client->share_ns += duration_ns;
+    if (client->share_ns < SHARE_NS || client->fd < 0) return;
+    client->yields = true;
+    client_enqueue(client, TO_RUN);
+}
+
 void client_collect_inbox(Client *client) {
     lock_acquire(&client->inbox_lock);
     client->has_inbox = false;
@@ -126,8 +136,11 @@ static void deliver_inbox(Worker *worker, Mail *mail) {
     client_release(client);
 }
 
+/* A subscriber is sent to only inside the gate. What it could never read is not even copied. */
 static void add_to_inbox(Client *client, Slice bytes) {
-    client->inbox.limit = OUTPUT_CEILING_BYTES;
+    bool is_message = bytes.len && client->class == CLASS_PUBSUB;
+    size_t limit = is_message ? (size_t)network_settings.limits.output[CLASS_PUBSUB].hard_bytes : 0;
+    client->inbox.limit = limit ? limit : OUTPUT_CEILING_BYTES;
     buffer_append(&client->inbox, bytes);
     client->has_inbox = true;
 }

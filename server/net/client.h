@@ -29,13 +29,20 @@ struct Client {
     bool replays;      /* feeds a log: it is never refused and sees expired keys */
     bool muted;        /* its replies are dropped */
     uint8_t muted_for; /* if not 0, `muted` ends after so many requests */
-    bool suspended;    /* runs no further request until resumed */
-    bool executing;    /* a request of its is running, further up this thread's stack */
+    union {
+        struct {
+            bool suspended; /* runs no further request until resumed */
+            bool yields;    /* runs none until the next round */
+        };
+        uint16_t waits; /* either, in one load */
+    };
+    bool executing; /* a request of its is running, further up this thread's stack */
     atomic_bool closes_after_reply;
     atomic_bool closed;
     _Atomic ClientClass class;
     const Command *last_command;
     int64_t active_ms; /* when it last sent a request */
+    int64_t share_ns;  /* spent on its timed calls in this round */
     Client *next_in[QUEUES];
 
     /* The connection. */
@@ -57,6 +64,7 @@ struct Client {
     Mail inbox_mail;
     atomic_int holders;
     atomic_bool killed;
+    atomic_size_t state_bytes; /* of its seats in registries */
 
     uint64_t id;
     int64_t created_ms;
@@ -82,6 +90,8 @@ void clients_reap(Worker *worker);
 
 void client_suspend(Client *client);
 void client_resume(Client *client);
+/* Once its requests have taken a few milliseconds of a round, the other clients go first. */
+void client_spend(Client *client, int64_t duration_ns);
 
 /* Any thread. A hold keeps the struct, not the connection: check `closed` on its worker. */
 void client_hold(Client *client);

@@ -30,7 +30,8 @@ static void need_text(lua_State *lua, double bytes) {
 }
 
 static void need_buffer(lua_State *lua, size_t bytes) {
-    void *volatile trial = malloc(bytes + FIRST_BUFFER_BYTES); /* volatile, or it is optimised away */
+    void *volatile trial =
+        malloc(bytes + FIRST_BUFFER_BYTES); /* volatile, or it is optimised away */
     bool fits = trial != NULL;
     free(trial);
     if (!fits) interpreter_raise_no_memory(lua);
