@@ -12,6 +12,7 @@ from .resp import Client
 
 ROOT = pathlib.Path(__file__).resolve().parents[3]
 BUILD = ROOT / os.environ.get("DUOKV_BUILD", "build")
+SANITIZED = BUILD.name in ("asan", "tsan")
 
 _reservations = []
 
