@@ -12,6 +12,7 @@ typedef struct Setting Setting;
 
 typedef struct SettingError {
     char text[256];
+    const char *setting; /* optional: the name of the setting at fault, when several changed */
 } SettingError;
 
 /* Takes one config file line's worth of words, without the directive's name, and quotes them. */

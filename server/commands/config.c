@@ -122,8 +122,15 @@ static void reconfigure_back(Worker *worker) {
     }
 }
 
+/* The assignment that a feature objects to; the first if it does not say. */
+static int blamed(const Assignment *assignments, int count, const SettingError *error) {
+    for (int i = 0; error->setting && i < count; i++)
+        if (!strcmp(assignments[i].setting->name, error->setting)) return i;
+    return 0;
+}
+
 static void assign_all(Call *call, Assignment *assignments, int count) {
-    SettingError error;
+    SettingError error = {0};
     int done = 0;
     while (done < count && assign(&assignments[done], &error)) done++;
     if (done == count && reconfigure(call->worker, &error)) {
@@ -132,7 +139,8 @@ static void assign_all(Call *call, Assignment *assignments, int count) {
     } else {
         put_back(assignments, done);
         if (done == count) reconfigure_back(call->worker);
-        reply_set_failed(call, &assignments[done == count ? 0 : done], error.text);
+        int at_fault = done == count ? blamed(assignments, count, &error) : done;
+        reply_set_failed(call, &assignments[at_fault], error.text);
     }
     for (int i = 0; i < done; i++) free(assignments[i].old_value);
 }

@@ -217,16 +217,21 @@ static bool reconfigure(Worker *worker, SettingError *error) {
     if (!accept_event) return true;
     if (network_settings.max_clients > in_force.max_clients) {
         int64_t room = clients_that_fit();
-        if (network_settings.max_clients > room)
+        if (network_settings.max_clients > room) {
+            error->setting = "maxclients";
             return setting_refuse(error,
                                   "The operating system is not able to handle the specified "
                                   "number of clients, try with %" PRId64,
                                   room);
+        }
     }
     in_force.max_clients = network_settings.max_clients;
     const char *summary = bind_has_changed() ? "Failed to bind to specified addresses."
                                              : "Unable to listen on this port. Check server logs.";
+    const char *port = in_force.port != network_settings.port ? "port" : "tls-port";
+    const char *changed = bind_has_changed() ? "bind" : port;
     if (follow_settings(error)) return true;
+    error->setting = changed;
     log_warning("%s", error->text);
     return setting_refuse(error, "%s", summary);
 }

@@ -62,6 +62,6 @@ def test_keys_stay_until_used_while_active_expiry_is_off(start):
 
 
 def test_a_change_that_cannot_be_carried_out_is_undone_whole(start, client):
-    reply = client("CONFIG", "SET", "port", start().port, "timeout", 9)
+    reply = client("CONFIG", "SET", "timeout", 9, "port", start().port)
     assert reply.startswith("ERR CONFIG SET failed (possibly related to argument 'port')")
     assert client("CONFIG", "GET", "timeout") == [b"timeout", b"0"]
