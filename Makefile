@@ -2,7 +2,8 @@
 # make run      installs what is missing, builds and starts the server
 # make test     installs what is missing, builds and runs the tests
 #
-# VARIANT=asan, tsan or debug builds into build/VARIANT instead. Further targets are in tools/make/.
+# VARIANT=asan, tsan, debug or portable (no SIMD) builds into build/VARIANT instead. CC, CPPFLAGS,
+# CFLAGS and LDFLAGS have their usual meaning. Further targets, such as install, are in tools/make/.
 
 VARIANT ?= release
 BUILD := $(if $(filter release,$(VARIANT)),build,build/$(VARIANT))
@@ -11,11 +12,19 @@ MAKEFLAGS += --no-print-directory
 ifeq ($(MAKELEVEL),0)
 MAKEFLAGS += -j$(shell nproc)
 endif
+ifneq ($(filter clean,$(MAKECMDGOALS)),)
+.NOTPARALLEL:
+endif
+.DELETE_ON_ERROR:
 
 FLAGS_release := -O2 -g -flto=auto
 FLAGS_debug := -Og -g1 -DXXH_NO_INLINE_HINTS
 FLAGS_asan := -O1 -g1 -DXXH_NO_INLINE_HINTS -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 FLAGS_tsan := -O1 -g1 -DXXH_NO_INLINE_HINTS -fsanitize=thread
+FLAGS_portable := $(FLAGS_debug) -DDUO_NO_SIMD
+ifndef FLAGS_$(VARIANT)
+$(error Unknown VARIANT '$(VARIANT)': use release, debug, asan, tsan or portable)
+endif
 
 STORE_LIBRARIES := libxxhash
 SERVER_LIBRARIES := libevent_core liblzf hiredis openssl lua5.1 lua5.1-cjson lua5.1-bitop msgpack
@@ -39,7 +48,19 @@ SERVER_LIBS := $(call package_libs,$(SERVER_LIBRARIES)) -lm
 .PHONY: all run clean
 all: $(BUILD)/duokv-server
 
-$(BUILD)/obj/%.o: %.c
+# Every object depends on a record of how objects are built, so a new compiler or flag rebuilds them.
+# A library that is missing changes the record too, which makes this the place to say so.
+RECIPE := $(strip $(COMPILE) ; $(LINK) $(SERVER_LIBS))
+ifneq ($(RECIPE),$(shell cat $(BUILD)/recipe 2>/dev/null))
+.PHONY: $(BUILD)/recipe
+endif
+
+$(BUILD)/recipe:
+	@tools/check-build '$(firstword $(CC))' $(STORE_LIBRARIES) $(SERVER_LIBRARIES)
+	@mkdir -p $(@D)
+	@printf '%s\n' '$(subst ','\'',$(RECIPE))' >$@
+
+$(BUILD)/obj/%.o: %.c $(BUILD)/recipe
 	@mkdir -p $(@D)
 	@echo "  CC    $<"
 	@$(COMPILE) -MMD -MP -c $< -o $@
