@@ -270,3 +270,20 @@ def test_protected_mode_serves_only_local_clients_until_there_is_a_password(serv
     assert greeting() == b"+PONG\r\n"
     client("CONFIG", "SET", "protected-mode", "yes", "requirepass", "secret")
     assert greeting() == b"-NOAUTH"
+
+
+@pytest.mark.parametrize("command", [
+    ["AUTH", "user", "s3cret"], ["HELLO", 2, "SETNAME", "AUTH", "AUTH", "user", "s3cret"],
+    ["ACL", "SETUSER", "user", ">s3cret"], ["CONFIG", "SET", "timeout", 0, "RequirePass", "s3cret"],
+    ["MIGRATE", "127.0.0.1", 0, "absent", 0, 1, "AUTH", "s3cret"],
+    ["MIGRATE", "127.0.0.1", 0, "absent", 0, 1, "AUTH2", "AUTH", "s3cret"],
+], ids=lambda command: " ".join(map(str, command)))
+def test_secrets_reach_neither_the_slow_log_nor_a_monitor(start, command):
+    server = start(slowlog_log_slower_than=0)
+    client, monitor = server.connect(), server.connect()
+    monitor("MONITOR")
+    client.pipeline([command, ["ECHO", "end"]])
+    slow_log = repr(client("SLOWLOG", "GET", -1))
+    assert "(redacted)" in slow_log and "s3cret" not in slow_log
+    while "ECHO" not in (line := monitor.read()):
+        assert "s3cret" not in line

@@ -1,4 +1,5 @@
 import random
+import select
 import shutil
 import socket
 import ssl
@@ -8,6 +9,8 @@ import pytest
 
 from support import Client, Error, free_port, wait_until
 from support.certificates import Authority
+
+pytest_plugins = ["support.faults"]
 
 
 @pytest.fixture(scope="module")
@@ -157,3 +160,18 @@ def test_a_corrupt_record_closes_only_its_connection(server, context):
     bad("PING")
     socket.socket.sendall(bad.socket, b"\x17\x03\x03\x00\x20" + bytes(32))
     wait_until(lambda: good.info("clients")["connected_clients"] == "1")
+
+
+def test_under_always_a_reply_over_tls_waits_for_its_fsync(start, tls_settings, context, disk):
+    server = start(tls_port=free_port(), env=disk.env, appendonly="yes", appendfsync="always",
+                   **tls_settings)
+    client = connect(server, context)
+    assert client("PING") == "PONG"  # takes the session tickets off the socket
+    with disk.fault("sync-hangs", "*.incr.aof"):
+        client.send("INCR", "k")
+        disk.await_hang("sync")
+        assert not select.select([client.socket], [], [], 0.15)[0]
+    assert client.read() == 1
+    with disk.fault("sync-fails", "*.incr.aof"):
+        assert client("INCR", "k").startswith("MISCONF")
+    wait_until(lambda: client.info("persistence")["aof_last_write_status"] == "ok")
