@@ -23,7 +23,6 @@ typedef struct Sampler {
     uint32_t mean_gap; /* for the one after it */
     uint32_t samples;
     int64_t decayed_ms;
-    bool has_counts;
 } Sampler;
 
 /* One of each per worker. */
@@ -50,7 +49,6 @@ static void count_key(void *context, int index, unsigned key_flags) {
     Sampler *sampler = &samplers[call->worker->index];
     hot_keys_count(sampler->tracker, call->db, call_key(call, call->argv[index]),
                    (float)sampler->weight);
-    sampler->has_counts = true;
 }
 
 /* From 1 to twice the mean less 1. A congruential step is random enough, and cheaper than
@@ -77,7 +75,7 @@ static void sampled(Call *call) {
 
 static void decay(Sampler *sampler, int64_t now_ms) {
     float half_lives = (float)(now_ms - sampler->decayed_ms) / HALF_LIFE_MS;
-    if (sampler->has_counts) hot_keys_decay(sampler->tracker, exp2f(-half_lives));
+    hot_keys_decay(sampler->tracker, exp2f(-half_lives));
     sampler->decayed_ms = now_ms;
 }
 
