@@ -106,6 +106,11 @@ static inline void run_locked(Call *call, Scope scope) {
     store_unlock(session);
 }
 
+static inline void sample(Call *call) {
+    if (--call->worker->sample_countdown > 0) return;
+    FOR_EACH_FEATURE (feature, sampled) feature->hooks.sampled(call);
+}
+
 bool dispatch_request(Call *call) {
     Worker *worker = call->worker;
     call->client->last_command = call->command;
@@ -116,8 +121,7 @@ bool dispatch_request(Call *call) {
     Verdict verdict = server.stopping ? VERDICT_POSTPONED : admit(call);
     if (verdict == VERDICT_RUN) {
         run_locked(call, scope);
-        if (--worker->sample_countdown == 0)
-            FOR_EACH_FEATURE (feature, sampled) feature->hooks.sampled(call);
+        sample(call);
     }
     FOR_EACH_FEATURE (feature, unlocked) feature->hooks.unlocked(worker);
     return verdict != VERDICT_POSTPONED;
@@ -126,5 +130,6 @@ bool dispatch_request(Call *call) {
 bool dispatch_nested(Call *call) {
     if (!is_well_formed(call) || admit(call) != VERDICT_RUN) return false;
     run(call);
+    if (call->origin == FROM_EXEC) sample(call); /* a script counts by its declared keys */
     return true;
 }

@@ -82,6 +82,10 @@ static const Setting rows[] = {
     {"workers", &setting_integer, &network_settings.workers, "0",
      "Threads that serve clients; 0 for one per core that the process may use.",
      .flags = SETTING_FIXED, .max = WORKERS_MAX},
+    {"worker-fill", &setting_integer, &network_settings.worker_fill, "8",
+     "Connections that a worker is given before the next one is used. Once all have so many, a new "
+     "one goes to the least busy.",
+     .min = 1, .max = UINT32_MAX},
     {"client-query-buffer-limit", &setting_bytes, &network_settings.limits.query_buffer_bytes,
      "1gb", "Unexecuted input at which a client is closed.", .min = 1 << 20, .max = INT64_MAX},
     {"client-state-limit", &setting_bytes, &network_settings.client_state_bytes, "1gb",

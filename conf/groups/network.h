@@ -26,7 +26,7 @@ typedef struct NetworkSettings {
     int64_t keepalive_seconds;
     int64_t max_clients;
     int64_t idle_timeout_seconds;
-    int64_t workers;
+    int64_t workers, worker_fill;
     int64_t client_state_bytes;
     ClientLimits limits;
 } NetworkSettings;

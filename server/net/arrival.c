@@ -70,14 +70,24 @@ static void welcome_tls(Worker *worker, Mail *mail) {
         end_handshake(worker, arrival, "out of memory");
 }
 
-void arrival_admit(int fd, bool uses_tls) {
+/* Filling workers in turn keeps a handful of connections on one thread, where they overtake each
+ * other no more than in Redis, and no worker has to wake another. */
+static Worker *choose_worker(void) {
     Worker *idlest = server.workers[0];
-    for (unsigned i = 1; i < server.worker_count; i++)
-        if (server.workers[i]->client_count < idlest->client_count) idlest = server.workers[i];
-    idlest->client_count++;
+    for (unsigned i = 0; i < server.worker_count; i++) {
+        Worker *worker = server.workers[i];
+        if (worker->client_count < network_settings.worker_fill) return worker;
+        if (worker->client_count < idlest->client_count) idlest = worker;
+    }
+    return idlest;
+}
+
+void arrival_admit(int fd, bool uses_tls) {
+    Worker *worker = choose_worker();
+    worker->client_count++;
     Arrival *arrival = memory_alloc(sizeof *arrival);
     *arrival = (Arrival){{.deliver = uses_tls ? welcome_tls : welcome_plain}, fd};
-    worker_post(idlest, &arrival->mail);
+    worker_post(worker, &arrival->mail);
 }
 
 void arrival_refuse(Worker *worker, int fd, const char *error) {

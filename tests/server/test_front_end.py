@@ -148,3 +148,11 @@ def test_input_beyond_the_query_buffer_limit_closes_the_client(start):
 
 def test_an_idle_client_is_closed_after_the_timeout(start):
     assert start(timeout=1).connect().is_closed()
+
+
+def test_workers_are_filled_in_turn_and_then_evenly(start):
+    server = start(workers=2, worker_fill=2)
+    clients = [server.connect() for _ in range(6)]
+    ids = [client("CLIENT", "ID") for client in clients]
+    by_worker = [int(line.split()[0][3:]) for line in clients[0]("CLIENT", "LIST").splitlines()]
+    assert [ids.index(listed) for listed in by_worker] == [0, 1, 4, 2, 3, 5]

@@ -101,3 +101,8 @@ def test_nine_of_the_top_ten_of_a_million_zipf_keys_are_found(start):
     client.socket.sendall(requests)
     assert {client.read() for _ in range(len(draws) // 20)} == {0}
     assert sum(int(key) <= 10 for key in hottest(client)) >= 9
+
+
+def test_keys_used_inside_transactions_count(client):
+    client.pipeline([("MULTI",), ("GET", "queued"), ("EXEC",)] * 200)
+    assert hottest(client) == [b"queued"]

@@ -59,7 +59,7 @@ class Server:
         self.folder = pathlib.Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.is_redis = redis
-        defaults = {"bind": "127.0.0.1"} if redis else {"workers": 2}
+        defaults = {"bind": "127.0.0.1"} if redis else {"workers": 2, "worker_fill": 1}
         if redis or not args:
             defaults["save"] = ""
         self.settings = {**defaults, **settings}
