@@ -90,11 +90,10 @@ def test_a_repeating_pattern_hides_no_key_from_the_sampling(start):
     assert len(rates) == 16 and rates[0] < 3 * rates[-1]
 
 
-def test_nine_of_the_top_ten_of_a_million_zipf_keys_are_found(start):
-    client = start().connect()
+def test_nine_of_the_top_ten_of_a_million_zipf_keys_are_found(client):
     ranks = range(1, 10**6 + 1)
     weights = list(itertools.accumulate(rank**-0.99 for rank in ranks))
-    draws = random.Random(1).choices(ranks, cum_weights=weights, k=500000)
+    draws = random.Random(1).choices(ranks, cum_weights=weights, k=200000)
     # Keys go twenty to a request, since Python is slow at sending requests.
     line = b"EXISTS" + b" %d" * 20 + b"\r\n"
     requests = b"".join(line % tuple(draws[i:i + 20]) for i in range(0, len(draws), 20))

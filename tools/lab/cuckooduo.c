@@ -161,13 +161,12 @@ void experiment_cuckooduo(Report *report) {
 
     Plot plot = {"CuckooDuo: inserts whose search fails",
                  {"load, %", 88, 100, 2},
-                 {"failures so far", 1, 1e5},
+                 {"failures so far", 1e-3, 1e4},
                  {{"L = 1, measured", 0, STROKE_LINE},
                   {"L = 1, Theorem IV.3", 0, STROKE_DASHES},
                   {"L = 2, measured", 1, STROKE_LINE},
                   {"L = 2, Theorem IV.3", 1, STROKE_DASHES},
-                  {"L = 3, measured", 2, STROKE_LINE},
-                  {"L = 3, Theorem IV.3", 2, STROKE_DASHES}}};
+                  {"L = 3, measured", 2, STROKE_LINE}}};
     static const int last_permille[] = {[1] = 980, [2] = 992, [3] = 995};
     keys_hash(&keys, 1, UINT64_MAX);
     report_row(report, "L|up to load|failed searches (Theorem IV.3)|measured, one run|within 2x");
