@@ -70,7 +70,7 @@ static void leave_queues(Client *client) {
         if (!(client->queued >> queue & 1)) continue;
         for (size_t left = client->worker->queues[queue].length; left > 0; left--) {
             Client *other = client_dequeue(client->worker, queue);
-            if (!other->closed) client_enqueue(other, queue);
+            if (other && !other->closed) client_enqueue(other, queue);
         }
     }
 }
