@@ -9,7 +9,6 @@
 #include "store/reclaim.h"
 
 enum {
-    SURVEY_EVERY_MS = 20,
     ROUND_FROM_BYTES = 1024 * 1024,
     ROUND_FROM_PERCENT = 3,
     FRUITLESS_BELOW_SHARE = 64, /* a round that moves less than this part of the spare bytes */
@@ -137,17 +136,18 @@ static size_t consider_trim(Compaction *state, HeapUsage heap, bool requested) {
         state->slack_before_trim = slack;
         reclaim_trim_later();
     }
-    return state->in_trim ? gain : 0;
+    /* What was stuck last time may not be now, and only the trim will tell. */
+    return state->in_trim && slack > 0 ? (size_t)slack : 0;
 }
 
 void compaction_survey(Session *session) {
     Store *store = session->store;
     Compaction *state = &store->compaction;
-    if ((uint64_t)(session->now_ms - state->surveyed_ms) < SURVEY_EVERY_MS) return;
-    state->surveyed_ms = session->now_ms;
+    if (atomic_exchange(&state->surveying, true)) return;
     bool requested = !state->in_round && atomic_exchange(&state->requested, false);
     HeapUsage heap = heap_usage();
     size_t backlog = consider_round(session, heap, requested) +
                      consider_trim(state, heap, requested) + pages_surplus_bytes();
     if (backlog != compaction_backlog_bytes(store)) store->backlog_bytes = backlog;
+    state->surveying = false;
 }

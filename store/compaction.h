@@ -7,7 +7,11 @@
 
 #include "store/store.h"
 
-/* Any thread. Resident memory that is free and that store_maintain expects to give back. */
+/* [gate, no shard locked] Measures what there is to gain, and starts a round or a trim if that is
+ * enough. store_maintain does it now and then; call it sooner after freeing a lot. */
+void compaction_survey(Session *session);
+/* Any thread. As of the last survey: resident memory that is free and that store_maintain expects
+ * to give back. */
 size_t compaction_backlog_bytes(const Store *store);
 /* Any thread. Asks for a round and a trim, however little there is to gain. */
 void compaction_request(Store *store);

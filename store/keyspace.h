@@ -28,11 +28,10 @@ typedef struct Shard {
     _Alignas(CACHE_LINE) Lock lock;
 } Shard;
 
-/* The state of compaction.c. All but `requested` belongs to the thread that maintains part 0. */
+/* The state of compaction.c. The plain fields belong to the thread that set `surveying`. */
 typedef struct Compaction {
-    atomic_bool requested;
+    atomic_bool surveying, requested;
     bool in_round, in_trim;
-    int64_t surveyed_ms;
     HeapUsage before_round;
     size_t stuck_in_heap;
     ptrdiff_t slack_before_trim, stuck_slack;
@@ -56,6 +55,7 @@ struct Store {
     _Alignas(CACHE_LINE) _Atomic uint32_t compact_round;
     atomic_size_t backlog_bytes;
     _Alignas(CACHE_LINE) Compaction compaction;
+    int64_t surveyed_ms;                  /* by the thread that maintains part 0 */
     uint32_t maintain_from[STORE_SHARDS]; /* per part, the partition to look at first */
 };
 
@@ -96,8 +96,5 @@ void keyspace_unlink(Session *session, int db, uint64_t hash, Item *item);
 /* [shard] Removes an expired item and tells the session's owner. */
 void keyspace_expire(Session *session, int db, uint64_t hash, Item *item);
 
-/* [gate, no shard locked] Starts and ends rounds and trims; for the thread that maintains part 0.
- */
-void compaction_survey(Session *session);
 /* [shard] Does a bounded part of the current round; false if the partition has finished it. */
 bool compaction_step(Store *store, Partition *partition);

@@ -2,6 +2,7 @@
  *
  * Expiry needs no index of its own: tables and segments keep a lower bound on their expiry times,
  * and only those whose bound has passed are read. */
+#include "store/compaction.h"
 #include "store/keyspace.h"
 #include "store/memory.h"
 #include "store/pages.h"
@@ -10,6 +11,7 @@
 
 enum {
     SLICE_NS = 700 * 1000,
+    SURVEY_EVERY_MS = 20,
     /* A sweep that finds fewer expired keys than this is not worth hurrying. */
     HURRY_FROM_EXPIRED_PER_1000 = 10,
 };
@@ -73,8 +75,11 @@ bool store_maintain(Session *session, unsigned part, unsigned parts, bool expire
                      .expires = expire && session->expiry_mode == EXPIRY_REMOVE,
                      .deadline_ns = monotonic_ns() + SLICE_NS};
     if (part == 0) {
-        memory_keep_reserve();
-        compaction_survey(session);
+        if ((uint64_t)(session->now_ms - store->surveyed_ms) >= SURVEY_EVERY_MS) {
+            store->surveyed_ms = session->now_ms;
+            memory_keep_reserve();
+            compaction_survey(session);
+        }
         while (pages_trim_step() || pages_collapse_step())
             if (monotonic_ns() > upkeep.deadline_ns) return true;
     }

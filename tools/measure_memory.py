@@ -111,7 +111,8 @@ def bytes_per_key(options: argparse.Namespace, template: list[bytes], blocks: in
 
 
 def expiry_cost(options: argparse.Namespace) -> Iterator[Figure]:
-    plain, expiring = (bytes_per_key(options, sets(SMALL, *ttl), 4000) for ttl in ([], ["EX", 999]))
+    plain = bytes_per_key(options, sets(SMALL), 4000)
+    expiring = bytes_per_key(options, sets(SMALL, "EX", 999), 4000)
     yield Figure("An expiry time, bytes", expiring - plain, 8)
 
 
@@ -119,11 +120,14 @@ def random_sizes(low: int, high: int, count: int = BLOCK) -> list[int]:
     return random.Random(1).choices(range(low, high + 1), k=count)
 
 
-def mixed_sizes(options: argparse.Namespace) -> Iterator[Figure]:
-    sizes = random_sizes(8, 1024)
+def payload_ratio(options: argparse.Namespace, name: str, sizes: list[int], blocks: int) -> Figure:
     payload = KEY_BYTES + sum(sizes) / len(sizes)
-    yield Figure("Values of 8 to 1,024 bytes, times the payload",
-                 bytes_per_key(options, sets(sizes), 1000) / payload, 1.15)
+    return Figure(f"Values of {name}, times the payload",
+                  bytes_per_key(options, sets(sizes), blocks) / payload, 1.15)
+
+
+def mixed_sizes(options: argparse.Namespace) -> Iterator[Figure]:
+    yield payload_ratio(options, "8 to 1,024 bytes", random_sizes(8, 1024), 1000)
 
 
 def idle(options: argparse.Namespace) -> Iterator[Figure]:
@@ -158,11 +162,20 @@ def left_after(options: argparse.Namespace, sizes: list[int], blocks: int, flush
         return 100 * history[-1] / full
 
 
+def freeing(options: argparse.Namespace, name: str, sizes: list[int], blocks: int) -> list[Figure]:
+    return [Figure(f"Left after {how} {name}, %", left_after(options, sizes, blocks, flush), 20)
+            for flush, how in [(False, "deleting 90% of"), (True, "FLUSHALL of")]]
+
+
 def deletion(options: argparse.Namespace) -> Iterator[Figure]:
-    for name, sizes, blocks in [("4M small keys", SMALL, 4000),
-                                ("40,000 values of 8 to 32 KB", random_sizes(8192, 32768, 100), 400)]:
-        for flush, how in [(False, "deleting 90% of"), (True, "FLUSHALL of")]:
-            yield Figure(f"Left after {how} {name}, %", left_after(options, sizes, blocks, flush), 20)
+    yield from freeing(options, "4M small keys", SMALL, 4000)
+
+
+def large_values(options: argparse.Namespace) -> Iterator[Figure]:
+    """These come from malloc, so LD_PRELOAD compares allocators."""
+    sizes = random_sizes(8192, 32768, 100)
+    yield payload_ratio(options, "8 to 32 KB", sizes, 400)
+    yield from freeing(options, "40,000 such values", sizes, 400)
 
 
 def mass_expiry(options: argparse.Namespace) -> Iterator[Figure]:
@@ -186,7 +199,7 @@ def churn(options: argparse.Namespace) -> Iterator[Figure]:
             sizes = random_sizes(low, high, min(BLOCK, 4 * MB // high))
             target.peak, blocks = 0, 3 * GB // 2 // (sum(sizes) + KEY_BYTES * len(sizes))
             target.run(sets(sizes), itertools.islice(numbers, blocks))
-            yield Figure(f"Peak at maxmemory 1gb, then values of {low:,} to {high:,} bytes, % of it",
+            yield Figure(f"Peak at maxmemory 1gb, values of {low:,} to {high:,} bytes, % of it",
                          100 * target.peak / GB, 110)
 
 
@@ -214,7 +227,7 @@ def zipf(options: argparse.Namespace) -> Iterator[Figure]:
 
 
 MEASUREMENTS: dict[str, Measurement] = {each.__name__: each for each in (
-    entries, expiry_cost, mixed_sizes, idle, deletion, mass_expiry, churn, zipf)}
+    entries, expiry_cost, mixed_sizes, idle, deletion, large_values, mass_expiry, churn, zipf)}
 
 
 def main() -> int:

@@ -26,7 +26,7 @@ enum {
     /* Above the limit, as shares of it. */
     OVERSHOOT_PERCENT = 1,  /* in use, before writers wait for eviction */
     HURRY_FROM_PERCENT = 4, /* resident, before compaction is hurried */
-    WAIT_FROM_PERCENT = 6,  /* resident, before writers wait for it */
+    WAIT_FROM_PERCENT = 5,  /* resident, before writers wait for it */
     LEEWAY_BYTES = 4 << 20, /* on top of those, so that a small limit makes nobody wait */
 };
 
@@ -45,7 +45,8 @@ static const EvictionRule rules[] = {
 typedef struct Keeper {
     Mail reminder; /* to go on in the next turn */
     bool reminded;
-    bool found_nothing; /* the last search for a key to evict */
+    bool found_nothing;      /* the last search for a key to evict */
+    size_t unsurveyed_bytes; /* evicted since it last looked for holes */
     Evictor *evictor;
 } Keeper;
 
@@ -106,11 +107,24 @@ static int64_t patience_ns(void) {
                                           : tenacity * tenacity * NS_PER_TENACITY_SQUARED;
 }
 
+/* Large values can turn over a good part of the limit between two ticks. */
+static void note_evicted(Worker *worker, size_t bytes) {
+    enum { SURVEYS_PER_TURNOVER = 200, SURVEY_FROM_BYTES = 1024 * 1024 };
+    Keeper *keeper = worker->state[FEATURE_EVICTION];
+    keeper->unsurveyed_bytes += bytes;
+    if (keeper->unsurveyed_bytes < SURVEY_FROM_BYTES ||
+        keeper->unsurveyed_bytes < (size_t)memory_settings.limit_bytes / SURVEYS_PER_TURNOVER)
+        return;
+    keeper->unsurveyed_bytes = 0;
+    compaction_survey(worker->session);
+}
+
 /* True if time ran out first. */
 static bool evict_for_a_while(Worker *worker) {
     Keeper *keeper = worker->state[FEATURE_EVICTION];
     if (memory_settings.policy == POLICY_NOEVICTION || !excess_bytes()) return false;
     int64_t started_ns = timing_settle(worker);
+    size_t before_bytes = memory_used();
     bool out_of_time = false;
     for (unsigned steps = 1; !out_of_time && excess_bytes(); steps++) {
         keeper->found_nothing = !evictor_step(keeper->evictor, worker->session);
@@ -118,6 +132,7 @@ static bool evict_for_a_while(Worker *worker) {
         out_of_time = steps % STEPS_PER_CLOCK_READING == 0 &&
                       clock_monotonic_ns() - started_ns > patience_ns();
     }
+    note_evicted(worker, bytes_above(before_bytes, memory_used()));
     latency_note(LATENCY_EVICTION, timing_settle(worker) - started_ns);
     return out_of_time;
 }
