@@ -127,9 +127,16 @@ static void read_client(Client *client) {
         client_enqueue(client, TO_RUN);
 }
 
+/* One that sends faster than its share runs is held back by its socket, not by our memory. A
+ * transport may hold bytes that the socket would not announce again, so it is read for longer. */
+static bool has_backlog(const Client *client) {
+    size_t enough = client->transport ? READ_BYTES_MAX : BUFFER_BYTES;
+    return (client->queued >> TO_RUN & 1) && connection_unread(client) > enough;
+}
+
 void connections_read(Worker *worker, unsigned count) {
     for (Client *client; count > 0 && (client = client_dequeue(worker, TO_READ)); count--)
-        if (!client->closed && !client->executing) read_client(client);
+        if (!client->closed && !client->executing && !has_backlog(client)) read_client(client);
 }
 
 static bool is_over_limit(Client *client) {

@@ -156,3 +156,11 @@ def test_workers_are_filled_in_turn_and_then_evenly(start):
     ids = [client("CLIENT", "ID") for client in clients]
     by_worker = [int(line.split()[0][3:]) for line in clients[0]("CLIENT", "LIST").splitlines()]
     assert [ids.index(listed) for listed in by_worker] == [0, 1, 4, 2, 3, 5]
+
+
+def test_a_fast_sender_is_held_back_rather_than_buffered(start):
+    client = start(client_query_buffer_limit="4mb").connect()
+    client.socket.sendall(encode("CLIENT", "REPLY", "OFF") + encode("SET", "big", "v" * MB)
+                          + encode("INCR", "n") * 600_000 + encode("CLIENT", "REPLY", "ON"))
+    assert client.read() == "OK"
+    assert client("GET", "n") == b"600000"
