@@ -4,6 +4,7 @@
 #include "server/clock.h"
 #include "server/commands/handler.h"
 #include "server/log.h"
+#include "server/shutdown.h"
 #include "server/stall.h"
 
 static void time_command(Call *call) {
@@ -40,7 +41,10 @@ static void shutdown_command(Call *call) {
     unsigned flags = 0;
     if (!read_shutdown_options(call, &flags)) return;
     if (flags & SHUTDOWN_ABORT) {
-        reply_error(call, "ERR No shutdown in progress.");
+        if (shutdown_abort())
+            reply_ok(call);
+        else
+            reply_error(call, "ERR No shutdown in progress.");
         return;
     }
     /* Saving would keep half of what a slow script does. */
@@ -50,8 +54,7 @@ static void shutdown_command(Call *call) {
         return;
     }
     log_warning("A client asked for a shutdown");
-    if (!server_shut_down(call->worker, flags))
-        reply_error(call, "ERR Errors trying to SHUTDOWN. Check logs.");
+    if (!shutdown_begin(call->worker, flags, call->client)) reply_error(call, SHUTDOWN_ERROR);
 }
 
 static void lolwut_command(Call *call) {
@@ -76,8 +79,7 @@ static Command commands[] = {
     {"shutdown", shutdown_command, -1,
      CMD_ADMIN | CMD_NOSCRIPT | CMD_LOADING | CMD_STALE | CMD_NO_MULTI | CMD_ALLOW_BUSY | CMD_ALONE,
      0, .since = "1.0.0", "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]",
-     "Saves the data if it should be saved, and ends the server.",
-     .differs = "No other command runs during a shutdown, so ABORT never finds one to cancel."},
+     "Lets replicas catch up, saves the data if it should be saved, and ends the server."},
     {"time", time_command, 1, CMD_LOADING | CMD_STALE | CMD_FAST, 0,
      .since = "2.6.0", "", "Returns the server's clock, in seconds and microseconds.",
      .tips = "nondeterministic_output"},
