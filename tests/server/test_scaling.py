@@ -61,8 +61,10 @@ def test_sentinels_promote_a_replica_and_the_old_primary_rejoins(start, tmp_path
     new = next(replica for replica in replicas if replica.port == primary_port(sentinels[0]))
     assert f"\nreplicaof 127.0.0.1 {old.port}" not in new.args[0].read_text()
 
-    rejoined = old.start().connect()
-    await_link(rejoined)
+    # Sentinel disconnects the clients of a server that it reconfigures, so watch the logs.
+    old.start()
+    wait_until(lambda: "Loaded the primary's snapshot" in old.log())
+    wait_until(lambda: new.connect()("WAIT", 2, 100) == 2)
     for server in {old, *replicas} - {new}:
         await_offset(new.connect(), server.connect())
         assert server.connect()("GET", "counter") == b"2"
