@@ -228,6 +228,9 @@ static void client_closed(Client *client) {
 }
 
 static const char *objection_to(const Call *call) {
+    /* A transaction was judged whole, and goes on even if it changes the role. Only what its
+     * scripts declare was not known then. */
+    if (call->origin == FROM_EXEC && !(call->command->flags & CMD_NO_MANDATORY_KEYS)) return NULL;
     unsigned flags = script_effective_flags(call);
     if (replication_settings.is_read_only && ((flags | transaction_any_flags(call)) & CMD_WRITE))
         return "READONLY You can't write against a read only replica.";

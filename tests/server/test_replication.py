@@ -136,6 +136,11 @@ def test_a_replica_refuses_writes_and_when_told_stale_reads(start, server):
     assert replica("GET", "k").startswith("MASTERDOWN")
 
 
+def test_a_transaction_that_makes_the_server_a_replica_runs_to_its_end(client, fake):
+    commands = [["MULTI"], ["REPLICAOF", "127.0.0.1", fake.port], ["SET", "k", 1], ["EXEC"]]
+    assert client.pipeline(commands)[-1] == ["OK", "OK"]
+
+
 def snapshot_of(server):
     client = server.connect()
     client.send("SYNC")
