@@ -175,3 +175,18 @@ def test_under_always_a_reply_over_tls_waits_for_its_fsync(start, tls_settings, 
     with disk.fault("sync-fails", "*.incr.aof"):
         assert client("INCR", "k").startswith("MISCONF")
     wait_until(lambda: client.info("persistence")["aof_last_write_status"] == "ok")
+
+
+def test_a_replica_follows_over_tls_only_a_primary_that_it_trusts(start, server, client,
+                                                                  tls_settings, tmp_path):
+    client("SET", "old", "v" * 100_000)
+    link = {"replicaof": f"127.0.0.1 {server.settings['tls_port']}", "tls_replication": "yes"}
+    replica = start(**link, **tls_settings).connect()
+    wait_until(lambda: replica("STRLEN", "old") == 100_000)
+    client("SET", "new", "v")
+    wait_until(lambda: replica("GET", "new") == b"v")
+
+    doubter = start(**link, **{**tls_settings, "tls_ca_cert_file": Authority(tmp_path).file},
+                    loglevel="verbose")
+    wait_until(lambda: "certificate verify failed" in doubter.log())
+    assert doubter.connect()("DBSIZE") == 0
