@@ -52,6 +52,7 @@ def write_randomly(server, meanwhile):
     def write(client, rng):
         for _ in range(10_000):
             client.pipeline(command for _ in range(20) for command in random_writes(rng))
+            client("WAIT", 1, 50)  # keeps the writers from burying a slow replica
             if done:
                 return
 
@@ -72,7 +73,8 @@ def assert_same(primary, *replicas):
 @pytest.mark.parametrize("redis_is", ["absent", "primary", "replica"])
 def test_replicas_end_identical_through_dropped_links_and_restarts(start, redis_is):
     def options(role):
-        return {"redis": True, "repl_diskless_sync_delay": 0} if redis_is == role else {"workers": 4}
+        redis = {"redis": True, "repl_diskless_sync_delay": 0}
+        return redis if redis_is == role else {"workers": 4}
     primary = start(repl_backlog_size="200mb", **options("primary"))
     replica = start(replicaof=f"127.0.0.1 {free_port()}", **options("replica"))
     fill(primary.connect())
