@@ -164,7 +164,9 @@ __attribute__((cold)) static RequestStatus refuse_bulk(const char *at, const cha
 static inline RequestStatus read_bulks(Slice input, RequestLimits limits, RequestProgress *progress,
                                        Arguments *arguments, RequestResult *result) {
     const char *at = input.data + progress->offset, *end = input.data + input.len;
-    size_t bulk_max = limits.unauthenticated ? UNAUTHENTICATED_BULK_MAX : limits.bulk_bytes;
+    size_t bulk_max = limits.bulk_bytes;
+    if (limits.unauthenticated && bulk_max > UNAUTHENTICATED_BULK_MAX)
+        bulk_max = UNAUTHENTICATED_BULK_MAX;
     for (int64_t left = progress->arguments_left; left > 0; left--) {
         Length length = read_length(at, end);
         size_t len = (size_t)length.value;

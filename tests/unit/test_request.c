@@ -71,6 +71,18 @@ static void malformed_input_is_named(void **state) {
     arguments_free(&arguments);
 }
 
+static void the_bulk_limit_also_holds_before_logging_in(void **state) {
+    (void)state;
+    char text[128] = "*1\r\n$101\r\n";
+    Arguments arguments = {0};
+    RequestResult result;
+    assert_int_equal(request_parse((Slice){text, sizeof text}, (RequestLimits){100, true},
+                                   &(RequestProgress){0}, &arguments, &result),
+                     REQUEST_INVALID);
+    assert_string_equal(result.error, "invalid bulk length");
+    arguments_free(&arguments);
+}
+
 static void integers_have_one_spelling(void **state) {
     (void)state;
     static const int64_t good[] = {0, 7, -7, INT64_MAX, INT64_MIN};
@@ -99,6 +111,7 @@ int main(void) {
         cmocka_unit_test(an_array_may_be_split_at_any_byte),
         cmocka_unit_test(an_inline_command_may_be_quoted),
         cmocka_unit_test(malformed_input_is_named),
+        cmocka_unit_test(the_bulk_limit_also_holds_before_logging_in),
         cmocka_unit_test(integers_have_one_spelling),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
