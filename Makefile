@@ -22,7 +22,8 @@ FLAGS_debug := -Og -g1 -DXXH_NO_INLINE_HINTS
 # gcc defines __SANITIZE_ADDRESS__ by itself and clang does not.
 FLAGS_asan := -O1 -g1 -DXXH_NO_INLINE_HINTS -fsanitize=address,undefined -fno-sanitize-recover=all \
     -fno-omit-frame-pointer -D__SANITIZE_ADDRESS__=1
-FLAGS_fuzz := $(FLAGS_asan) -fsanitize=fuzzer-no-link
+# clang's pointer-overflow check, unlike gcc's, also refuses NULL + 0, the end of an empty array.
+FLAGS_fuzz := $(FLAGS_asan) -fsanitize=fuzzer-no-link -fno-sanitize=pointer-overflow -Wno-pass-failed
 FLAGS_tsan := -O1 -g1 -DXXH_NO_INLINE_HINTS -fsanitize=thread
 FLAGS_portable := $(FLAGS_debug) -DDUO_NO_SIMD
 ifndef FLAGS_$(VARIANT)

@@ -7,6 +7,8 @@
 
 #include <strings.h>
 
+enum { UNKNOWN_NAMES_ONE_IN = 64 };
+
 static void require_word_round_trip(const char *word) {
     char *line = NULL;
     size_t len;
@@ -37,20 +39,22 @@ static void require_value_round_trip(const Setting *setting) {
     setting_history(setting)->given = 0;
 }
 
-/* `include` and `dir` act on the file system as they are read. */
-static bool names_a_path(const char *line) {
+/* `include` and `dir` act on the file system as they are read. Most mutations spoil a name, and
+ * finding the nearest one takes a hundred times as long as the rest, so few inputs try it. */
+static bool is_left_out(const char *line, bool keeps_unknown) {
     Words words;
     if (!words_split(line, &words, &(SettingError){0})) return false;
-    bool names = words.count > 1 &&
-                 (!strcasecmp(words.items[0], "include") || !strcasecmp(words.items[0], "dir"));
+    const char *name = words.count ? words.items[0] : NULL;
+    bool left_out = name && (!strcasecmp(name, "include") || !strcasecmp(name, "dir") ||
+                             (!keeps_unknown && !settings_find(name)));
     free(words.items);
-    return names;
+    return left_out;
 }
 
-static char *without_paths(char *text) {
+static char *sift(char *text, bool keeps_unknown) {
     Buffer kept = {0};
     for (const char *line; (line = text_file_next_line(&text));)
-        if (!names_a_path(line)) buffer_printf(&kept, "%s\n", line);
+        if (!is_left_out(line, keeps_unknown)) buffer_printf(&kept, "%s\n", line);
     buffer_append_byte(&kept, '\0');
     REQUIRE(!kept.failed);
     return kept.data;
@@ -59,7 +63,7 @@ static char *without_paths(char *text) {
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     TextFile file;
     if (!text_file_decode((const char *)data, size, &file, &(SettingError){0})) return 0;
-    char *text = without_paths(file.text);
+    char *text = sift(file.text, size % UNKNOWN_NAMES_ONE_IN == 0);
     LoadError error;
     if (!load_text("fuzz.conf", text, &error))
         REQUIRE(!strncmp(error.text, "fuzz.conf:", strlen("fuzz.conf:")));

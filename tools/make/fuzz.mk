@@ -3,17 +3,18 @@
 FUZZ_TARGETS ?= $(patsubst tests/fuzz/fuzz_%.c,%,$(wildcard tests/fuzz/fuzz_*.c))
 FUZZ_CC ?= clang
 FUZZ_SECONDS ?= 600
-FUZZ_PARSERS := $(BUILD)/fuzz_resp $(BUILD)/fuzz_config
+# Those that run a whole server.
+FUZZ_SERVERS := $(addprefix $(BUILD)/fuzz_,rdb restore aof commands)
 FUZZ_SUPPORT := $(call objects_in,tests/fuzz/support)
 
 .PHONY: fuzz fuzz-quick fuzz-build
 
 $(BUILD)/fuzz_%: $(BUILD)/obj/tests/fuzz/fuzz_%.o $(CONF_OBJECTS) $(PROTOCOL_OBJECTS)
 	@echo "  LINK  $@"
-	@$(LINK) -fsanitize=fuzzer $^ -o $@ $(SERVER_LIBS)
+	@$(LINK) -fsanitize=fuzzer $(FUZZ_LINK_FLAGS) $^ -o $@ $(SERVER_LIBS)
 
-$(filter-out $(FUZZ_PARSERS),$(FUZZ_TARGETS:%=$(BUILD)/fuzz_%)): $(FUZZ_SUPPORT) $(STORE_OBJECTS) \
-    $(filter-out %/server/main.o,$(SERVER_OBJECTS))
+$(FUZZ_SERVERS): FUZZ_LINK_FLAGS := -Wl,--wrap=clock_gettime
+$(FUZZ_SERVERS): $(FUZZ_SUPPORT) $(STORE_OBJECTS) $(filter-out %/server/main.o,$(SERVER_OBJECTS))
 
 fuzz-build:
 	@tools/install-packages build fuzz
