@@ -27,7 +27,7 @@ def fuzz(target, seconds, scratch):
     log = BUILD / f"{target}.log"
     with log.open("w") as output:
         status = subprocess.call(
-            [BUILD / f"fuzz_{target}", corpus, *LIMITS, *bounds, "-print_funcs=0",
+            [BUILD / f"fuzz_{target}", corpus, *LIMITS, *bounds, "-print_funcs=0", "-entropic=0",
              f"-artifact_prefix={BUILD}/{target}-"], cwd=scratch, stderr=output)
     lines = log.read_text(errors="replace").splitlines()
     shown = [line for line in lines if not re.match(r"#\d+\t", line)] if status else lines[-1:]

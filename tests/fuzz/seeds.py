@@ -1,11 +1,11 @@
 """Starting inputs for each fuzz target: one small, valid example of every form it reads."""
+import random
 import re
 import struct
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 LIBRARY = b"#!lua name=a\nredis.register_function('f', function() return 1 end)"
-COMMAND_IDS = 512
 
 
 def length(number):
@@ -114,9 +114,9 @@ def config():
 
 
 def commands():
-    """Every command once; the bytes after its id choose its arguments."""
-    return [struct.pack("<BH", 0, command) + bytes([command % 9, 1, 1, 1])
-            for command in range(COMMAND_IDS)]
+    """Any bytes make a sequence, so these are random."""
+    rng = random.Random(1)
+    return [rng.randbytes(rng.randrange(50, 400)) for _ in range(200)]
 
 
 SEEDS = {

@@ -36,8 +36,8 @@ static void require_restorable(void) {
     if (*reply.data == '-' || fuzz_same(reply, SLICE("$-1\r\n"))) return;
     Buffer payload = {0};
     buffer_append(&payload, replies_take_bulk(&reply));
-    reply = RIG_RUN(SLICE("RESTORE"), SLICE("w"), SLICE("0"), buffer_slice(&payload),
-                    SLICE("REPLACE"));
+    reply =
+        RIG_RUN(SLICE("RESTORE"), SLICE("w"), SLICE("0"), buffer_slice(&payload), SLICE("REPLACE"));
     REQUIRE(!fuzz_same(reply, SLICE("-ERR Bad data format\r\n")));
     buffer_free(&payload);
 }

@@ -17,7 +17,7 @@ enum {
 };
 
 #define POOL(...) ((const char *const[]){__VA_ARGS__, NULL})
-#define INT64_EDGES                                                                             \
+#define INT64_EDGES \
     "9223372036854775807", "-9223372036854775808", "-9223372036854775807", "4611686018427387904"
 #define LIBRARY(name, code) "#!lua name=" name "\nredis.register_function" code
 

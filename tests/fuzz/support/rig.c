@@ -29,14 +29,30 @@ static char settings[] = "save \"\"\n"
                          "client-output-buffer-limit normal 1mb 0 0\n"
                          "script-memory-limit 16mb\n";
 
-const char *const rig_tunable_settings[] = {
-    "hash-max-listpack-entries", "hash-max-listpack-value", "list-max-listpack-size",
-    "set-max-intset-entries", "zset-max-listpack-entries", "zset-max-listpack-value",
-    "hll-sparse-max-bytes", "stream-node-max-bytes", "stream-node-max-entries", "store-backend",
-    "hotkeys-sample-interval", "slowlog-log-slower-than", "slowlog-max-len",
-    "latency-monitor-threshold", "maxmemory", "maxmemory-policy", "lfu-log-factor",
-    "lfu-decay-time", "notify-keyspace-events", "tracking-table-max-keys", "rdbcompression",
-    "acllog-max-len", "timeout", NULL};
+const char *const rig_tunable_settings[] = {"hash-max-listpack-entries",
+                                            "hash-max-listpack-value",
+                                            "list-max-listpack-size",
+                                            "set-max-intset-entries",
+                                            "zset-max-listpack-entries",
+                                            "zset-max-listpack-value",
+                                            "hll-sparse-max-bytes",
+                                            "stream-node-max-bytes",
+                                            "stream-node-max-entries",
+                                            "store-backend",
+                                            "hotkeys-sample-interval",
+                                            "slowlog-log-slower-than",
+                                            "slowlog-max-len",
+                                            "latency-monitor-threshold",
+                                            "maxmemory",
+                                            "maxmemory-policy",
+                                            "lfu-log-factor",
+                                            "lfu-decay-time",
+                                            "notify-keyspace-events",
+                                            "tracking-table-max-keys",
+                                            "rdbcompression",
+                                            "acllog-max-len",
+                                            "timeout",
+                                            NULL};
 
 static Worker *worker;
 static Client *owner;
@@ -59,7 +75,8 @@ static bool is_among(Slice name, const char *const *names) {
 
 static void config_set_if_tunable(Call *call) {
     bool tunable = true;
-    for (int i = 2; i < call->argc; i += 2) tunable &= is_among(call->argv[i], rig_tunable_settings);
+    for (int i = 2; i < call->argc; i += 2)
+        tunable &= is_among(call->argv[i], rig_tunable_settings);
     is_tuned |= tunable;
     (tunable ? config_set : refuse)(call);
 }
@@ -67,9 +84,10 @@ static void config_set_if_tunable(Call *call) {
 /* An administrative command is refused unless it is listed, so a new one starts out refused. */
 static bool stays_inside(const Command *command) {
     static const char *const families[] = {"acl", "client", "latency", "slowlog", NULL};
-    static const char *const others[] = {"config|get", "config|resetstat", "config|set",
-                                         "debug|protocol", "lastsave", "monitor", "pfdebug",
-                                         "role", NULL};
+    static const char *const others[] = {
+        "config|get", "config|resetstat", "config|set", "debug|protocol",
+        "lastsave",   "monitor",          "pfdebug",    "role",
+        NULL};
     if (!(command->flags & CMD_ADMIN)) return strcmp(command->name, "migrate") != 0;
     return is_among(slice_of(command->name), others) ||
            (command->parent && is_among(slice_of(command->parent->name), families));
@@ -182,7 +200,8 @@ static void reset_settings(void) {
         char *value = setting->type->format(setting);
         REQUIRE(value);
         if (strcmp(value, initial) != 0)
-            require_done(RIG_RUN(SLICE("CONFIG"), SLICE("SET"), slice_of(*name), slice_of(initial)));
+            require_done(
+                RIG_RUN(SLICE("CONFIG"), SLICE("SET"), slice_of(*name), slice_of(initial)));
         free(value);
     }
 }
@@ -215,4 +234,8 @@ void rig_end(void) {
     if (has_run("config|resetstat") || has_run("acl|setuser")) reset_users();
     memset(worker->stats.commands, 0, sizeof worker->stats.commands);
     owner->replays = false;
+    /* What waits to be freed would look like a leak, since items hold 48-bit references. */
+    worker_enter(worker);
+    while (store_maintain(worker->session, worker->index, server.worker_count, true)) continue;
+    worker_leave(worker);
 }
