@@ -5,6 +5,7 @@
 #include "tests/fuzz/support/clock.h"
 #include "tests/fuzz/support/exercise.h"
 #include "tests/fuzz/support/generate.h"
+#include "tests/fuzz/support/journal.h"
 #include "tests/fuzz/support/replies.h"
 #include "tests/fuzz/support/rig.h"
 
@@ -15,7 +16,8 @@ enum { PEERS = 2, READ_BYTES = 64 * 1024, SKIP_STEP_MS = 20, STEPS_MAX = 64 };
 
 /* Every other value below STEP_KINDS sends a command as it is. */
 typedef enum Step {
-    STEP_SKIP_TIME = 10,
+    STEP_GROW = 9,
+    STEP_SKIP_TIME,
     STEP_HANG_UP,
     STEP_MULTI,
     STEP_EXEC,
@@ -32,19 +34,32 @@ typedef struct Peer {
 } Peer;
 
 static const char *const first_keys[] = {
-    "MSET string 10 a text",
+    "MSET string 10 bitmap text",
     "RPUSH list a b c 1 2 a",
     "SADD set a b c 1",
     "SADD ints 1 2 -70000",
     "HSET hash a 1 b 1.5 c text",
-    "ZADD zset 1 a 2 b 2 c inf 1",
-    "PFADD hll a b c",
+    "ZADD sorted-set 1 a 2 b 2 c inf 1",
+    "PFADD hyperloglog a b c",
     "GEOADD geo 13.4 52.5 a 1 0 b -180 85 c",
     "XADD stream 1-1 a 1",
     "XADD stream 1-2 a 2",
     "XADD stream 2-1 b 3",
     "XGROUP CREATE stream g 0",
     "XREADGROUP GROUP g a COUNT 2 STREAMS stream >",
+};
+
+/* Takes one of those keys beyond its small encoding. */
+static const char *const growths[] = {
+    "'RPUSH', 'list', string.rep('e', i)",
+    "'SADD', 'set', 'm' .. i",
+    "'SADD', 'ints', i * 999",
+    "'HSET', 'hash', i, string.rep('v', i / 2)",
+    "'ZADD', 'sorted-set', i % 7, i",
+    "'XADD', 'stream', '3-*', 'f', i",
+    "'PFADD', 'hyperloglog', i",
+    "'GEOADD', 'geo', i, i / 2, i",
+    "'SET', i, i, 'PX', i * 10",
 };
 
 static void hang_up(Peer *peer) {
@@ -100,6 +115,16 @@ static void drop_last_word(Request *request) {
     request->count--;
 }
 
+static void make_growth(Request *request, unsigned choice) {
+    Buffer script = {0};
+    buffer_printf(&script, "for i = 1, 140 do redis.call(%s) end",
+                  growths[choice % (sizeof growths / sizeof growths[0])]);
+    generate_word(request, SLICE("EVAL"));
+    generate_word(request, buffer_slice(&script));
+    generate_word(request, SLICE("0"));
+    buffer_free(&script);
+}
+
 static void send_step(Peer *peers, Peer *peer, Step step, Slice *input) {
     Request request = {0};
     if (step == STEP_SCRIPT) {
@@ -108,7 +133,9 @@ static void send_step(Peer *peers, Peer *peer, Step step, Slice *input) {
                                       "return redis.pcall(unpack(ARGV))"));
         generate_word(&request, SLICE("0"));
     }
-    if (step == STEP_MULTI || step == STEP_EXEC) {
+    if (step == STEP_GROW) {
+        make_growth(&request, fuzz_take_byte(input));
+    } else if (step == STEP_MULTI || step == STEP_EXEC) {
         generate_word(&request, step == STEP_MULTI ? SLICE("MULTI") : SLICE("EXEC"));
     } else if (brings_messages(generate_command(input, &request))) {
         for (size_t i = 0; i < PEERS; i++) peers[i].hears_more = true; /* it may be redirected */
@@ -121,6 +148,7 @@ static void send_step(Peer *peers, Peer *peer, Step step, Slice *input) {
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     Slice input = {(const char *)data, size};
     rig_begin();
+    journal_begin();
     for (size_t i = 0; i < sizeof first_keys / sizeof first_keys[0]; i++)
         REQUIRE(*rig_run_line("%s", first_keys[i]).data != '-');
     Peer peers[PEERS] = {0};
@@ -137,6 +165,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         settle(peers, step == STEP_SKIP_TIME);
     }
     for (size_t i = 0; i < PEERS; i++) hang_up(&peers[i]);
+    rig_disconnect();
+    journal_end();
     if (size % 2) exercise_keys(); /* not always, since it takes longer than most inputs */
     rig_end();
     return 0;

@@ -7,10 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-/* NOLINTBEGIN(readability-identifier-naming): the names are libFuzzer's. */
-int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-/* NOLINTEND(readability-identifier-naming) */
 
 /* Ends the run with a finding unless the condition holds. */
 #define REQUIRE(condition) ((condition) ? (void)0 : fuzz_fail(__FILE__, __LINE__, #condition))

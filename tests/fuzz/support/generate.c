@@ -6,6 +6,8 @@
 #include <limits.h>
 
 enum {
+    /* A lower byte chooses the key that is named after the command's group, and has its type. */
+    CHOOSES_OTHER_KEY = 128,
     /* A byte from here on chooses something other than a word from the argument's own pool. */
     CHOOSES_ANY_POOL = 232,
     CHOOSES_RAW = 240,
@@ -28,8 +30,8 @@ static const struct {
 } pools[] = {
     {POOL("numkeys"), POOL("1", "2", "1", "3", "0")},
     {POOL("pattern"), POOL("*", "#", "?", "[a-c]*", "*->a", "[^", "\\", "*a*a*a*b", "nosort")},
-    {POOL("key"), POOL("string", "list", "set", "hash", "zset", "stream", "hll", "geo", "ints", "a",
-                       "b", "")},
+    {POOL("key"), POOL("string", "list", "set", "hash", "sorted-set", "stream", "hyperloglog",
+                       "geo", "bitmap", "ints", "a", "b", "")},
     {POOL(":time"), POOL("2000000001", "2000000000050", "1", "0", "-1", "281474976710656",
                          INT64_EDGES)},
     {POOL(":int"), POOL("0", "1", "2", "-1", "3", "-2", "5", "10", "64", "100", "-100", "1000",
@@ -75,6 +77,7 @@ enum { POOL_COUNT = sizeof pools / sizeof pools[0] };
 typedef struct Generator {
     Slice *input;
     Request *request;
+    const Command *command;
 } Generator;
 
 void generate_word(Request *request, Slice word) {
@@ -96,10 +99,14 @@ static Slice pick(const char *const *words, unsigned choice) {
     return slice_of(words[choice % count]);
 }
 
-static Slice take_value(Slice *input, const char *argument) {
+static Slice take_value(Generator *generator, const char *argument) {
+    Slice *input = generator->input;
     static char filler[(UINT8_MAX + 1) * LONG_STEP_BYTES];
     unsigned choice = fuzz_take_byte(input);
-    if (choice < CHOOSES_ANY_POOL) return pick(pool_for(argument), choice);
+    const char *const *pool = pool_for(argument);
+    if (choice < CHOOSES_OTHER_KEY && pool == pool_for("key"))
+        return slice_of(generator->command->group);
+    if (choice < CHOOSES_ANY_POOL) return pick(pool, choice);
     unsigned detail = fuzz_take_byte(input);
     if (choice < CHOOSES_RAW) return pick(pools[detail % POOL_COUNT].words, fuzz_take_byte(input));
     if (choice >= CHOOSES_LONG) {
@@ -120,7 +127,7 @@ static const char *item_end(const char *at) {
     }
 }
 
-/* The grammar is in server/introspect/syntax.c. NOLINTBEGIN(misc-no-recursion) */
+/* The grammar is in server/introspect/syntax.c. */
 static void walk_choice(Generator *generator, const char *at, const char *end);
 
 static void walk_item(Generator *generator, const char *at, const char *end) {
@@ -131,9 +138,8 @@ static void walk_item(Generator *generator, const char *at, const char *end) {
     }
     char word[WORD_BYTES_MAX];
     (void)snprintf(word, sizeof word, "%.*s", (int)(end - at), at);
-    generate_word(generator->request, islower((unsigned char)*word)
-                                          ? take_value(generator->input, word)
-                                          : slice_of(word));
+    generate_word(generator->request,
+                  islower((unsigned char)*word) ? take_value(generator, word) : slice_of(word));
 }
 
 static void walk_choice(Generator *generator, const char *at, const char *end) {
@@ -154,7 +160,6 @@ static void walk_choice(Generator *generator, const char *at, const char *end) {
         at = after;
     }
 }
-/* NOLINTEND(misc-no-recursion) */
 
 const Command *generate_command(Slice *input, Request *request) {
     unsigned id = fuzz_take_byte(input);
@@ -166,6 +171,6 @@ const Command *generate_command(Slice *input, Request *request) {
         name += strlen(command->parent->name) + strlen("|");
     }
     generate_word(request, slice_of(name));
-    walk_choice(&(Generator){input, request}, syntax, syntax + strlen(syntax));
+    walk_choice(&(Generator){input, request, command}, syntax, syntax + strlen(syntax));
     return command;
 }

@@ -45,16 +45,23 @@ bool replies_skip(Slice *rest) {
     return true;
 }
 
-int64_t replies_take_count(Slice *rest) {
+static int64_t take_number(Slice *rest, char type) {
     Slice line;
-    REQUIRE(take_line(rest, &line) && *line.data == '*');
+    REQUIRE(take_line(rest, &line) && *line.data == type);
     return number_in(line);
 }
 
+int64_t replies_take_integer(Slice *rest) {
+    return take_number(rest, ':');
+}
+
+int64_t replies_take_count(Slice *rest) {
+    return take_number(rest, '*');
+}
+
 Slice replies_take_bulk(Slice *rest) {
-    Slice line;
-    REQUIRE(take_line(rest, &line) && *line.data == '$');
-    Slice bulk = {rest->data, (size_t)number_in(line)};
+    size_t len = (size_t)take_number(rest, '$');
+    Slice bulk = {rest->data, len};
     advance(rest, bulk.len + 2);
     return bulk;
 }

@@ -9,6 +9,7 @@
 #include "server/reply.h"
 #include "server/store_settings.h"
 #include "store/hashing.h"
+#include "store/reclaim.h"
 #include "tests/fuzz/support/clock.h"
 #include "tests/fuzz/support/replies.h"
 
@@ -64,10 +65,6 @@ static void refuse(Call *call) {
     reply_error(call, "ERR not while fuzzing");
 }
 
-bool rig_refuses(const Command *command) {
-    return command->handler == refuse;
-}
-
 static bool is_among(Slice name, const char *const *names) {
     while (*names && !slice_equal(name, slice_of(*names))) names++;
     return *names;
@@ -118,7 +115,7 @@ static void start(void) {
     commands_index();
     confine_commands();
     for (size_t i = 0; i < sizeof features_with_hook / sizeof features_with_hook[0]; i++)
-        features_with_hook[i] &= ~((uint64_t)1 << FEATURE_PROCESS); /* the process is libFuzzer's */
+        features_with_hook[i] &= ~((uint64_t)1 << RIG_SPARE_FEATURE);
     REQUIRE((worker = worker_create(0)) && event_del(worker->tick_event) == 0);
     server.workers = &worker;
     server.worker_count = 1;
@@ -216,26 +213,40 @@ static void reset_users(void) {
     buffer_free(&names);
 }
 
-void rig_end(void) {
+void rig_disconnect(void) {
     worker_enter(worker);
     Client *client;
     TAILQ_FOREACH (client, &worker->clients, link) client_close(client);
     worker_leave(worker);
     rig_turn(false);
     REQUIRE(clients_count() == 0);
-    owner->replays = true; /* so that neither a pause nor a memory limit holds it up */
-    require_done(rig_run_line("CLIENT UNPAUSE"));
+}
+
+void rig_set_replaying(bool replays) {
+    owner->replays = replays;
+}
+
+void rig_empty(void) {
     require_done(rig_run_line("FLUSHALL SYNC"));
     require_done(rig_run_line("FUNCTION FLUSH SYNC"));
     require_done(rig_run_line("SCRIPT FLUSH SYNC"));
+}
+
+bool rig_is_tuned(void) {
+    return is_tuned;
+}
+
+void rig_end(void) {
+    rig_disconnect();
+    rig_set_replaying(true);
+    require_done(rig_run_line("CLIENT UNPAUSE"));
+    rig_empty();
     if (is_tuned) reset_settings();
     is_tuned = false;
     /* CONFIG RESETSTAT hides which commands have run. */
     if (has_run("config|resetstat") || has_run("acl|setuser")) reset_users();
     memset(worker->stats.commands, 0, sizeof worker->stats.commands);
-    owner->replays = false;
+    rig_set_replaying(false);
     /* What waits to be freed would look like a leak, since items hold 48-bit references. */
-    worker_enter(worker);
-    while (store_maintain(worker->session, worker->index, server.worker_count, true)) continue;
-    worker_leave(worker);
+    reclaim_finish();
 }

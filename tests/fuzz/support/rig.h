@@ -8,6 +8,9 @@
 #include "server/net/client.h"
 #include "tests/fuzz/support/fuzz.h"
 
+/* libFuzzer runs the process, so that feature's hooks are removed and its slot is free. */
+#define RIG_SPARE_FEATURE FEATURE_PROCESS
+
 /* The settings that CONFIG SET may change; the list ends with NULL. */
 extern const char *const rig_tunable_settings[];
 
@@ -26,4 +29,12 @@ Slice rig_run_line(const char *format, ...) __attribute__((format(printf, 1, 2))
 int rig_connect(void);
 /* One turn of the worker's loop, with or without the timed work. */
 void rig_turn(bool ticks);
-bool rig_refuses(const Command *command);
+/* Closes every client's connection. */
+void rig_disconnect(void);
+
+/* Makes rig_run feed a log, which neither a pause nor a memory limit holds up. */
+void rig_set_replaying(bool replays);
+/* Removes keys, functions and scripts. */
+void rig_empty(void);
+/* Whether this input has used CONFIG SET. */
+bool rig_is_tuned(void);
