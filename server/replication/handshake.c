@@ -7,6 +7,7 @@
 #include "server/persist/files.h"
 #include "server/replication/backlog.h"
 #include "server/replication/image.h"
+#include "server/thread.h"
 #include "store/memory.h"
 
 #include <errno.h>
@@ -201,7 +202,7 @@ static bool start_thread(Handshake *handshake) {
     pthread_t thread;
     handshake->holders++;
     running_threads++;
-    errno = pthread_create(&thread, NULL, run, handshake);
+    errno = thread_start(&thread, run, handshake);
     if (errno == 0) {
         (void)pthread_detach(thread); /* it cannot fail for a thread that was just made */
         return true;
