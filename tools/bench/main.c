@@ -1,4 +1,5 @@
 /* duokv-bench: measures servers side by side, taking turns, by CPU time and resident memory. */
+#include "tools/bench/library.h"
 #include "tools/bench/report.h"
 
 #include <err.h>
@@ -18,7 +19,8 @@ static const char usage[] =
     "  --keys N       keys of most workloads (10000000)\n"
     "  --runs N       runs that each median is taken from (3)\n"
     "  --seconds S    length of a run (2)\n"
-    "  --chart FILE   also write an SVG chart\n";
+    "  --chart FILE   also write an SVG chart\n"
+    "  --library      measure the store library instead of servers: two threads, longest step\n";
 
 enum { RUNS_MAX = 99, SETTLE_US = 1500000, AOF_POLL_US = 50000, AOF_POLLS_MAX = 1200 };
 
@@ -26,6 +28,7 @@ static struct {
     size_t keys, runs;
     double seconds;
     const char *chart;
+    bool library;
 } options = {10000000, 3, 2, NULL};
 
 static Results results;
@@ -53,13 +56,11 @@ static void choose(const char *text) {
 }
 
 static void read_options(int argc, char **argv) {
-    static const struct option known[] = {{"only", required_argument, NULL, 'o'},
-                                          {"keys", required_argument, NULL, 'k'},
-                                          {"runs", required_argument, NULL, 'r'},
-                                          {"seconds", required_argument, NULL, 's'},
-                                          {"chart", required_argument, NULL, 'c'},
-                                          {"help", no_argument, NULL, 'h'},
-                                          {0}};
+    static const struct option known[] = {
+        {"only", required_argument, NULL, 'o'},  {"keys", required_argument, NULL, 'k'},
+        {"runs", required_argument, NULL, 'r'},  {"seconds", required_argument, NULL, 's'},
+        {"chart", required_argument, NULL, 'c'}, {"library", no_argument, NULL, 'l'},
+        {"help", no_argument, NULL, 'h'},        {0}};
     bool has_chosen = false;
     for (int option; (option = getopt_long(argc, argv, "", known, NULL)) != -1;) {
         switch (option) {
@@ -68,11 +69,12 @@ static void read_options(int argc, char **argv) {
         case 'r': options.runs = (size_t)ceil(positive(optarg, RUNS_MAX)); break;
         case 's': options.seconds = positive(optarg, 3600); break;
         case 'c': options.chart = optarg; break;
+        case 'l': options.library = true; break;
         default: (void)fputs(usage, option == 'h' ? stdout : stderr), exit(option == 'h' ? 0 : 2);
         }
     }
     if (!has_chosen) choose("core");
-    if (optind == argc) errx(2, "name at least one server; see --help");
+    if (optind == argc && !options.library) errx(2, "name at least one server; see --help");
     results.targets[results.target_count++].name = "floor";
     for (; optind < argc; optind++) {
         char *equals = strchr(argv[optind], '=');
@@ -163,6 +165,10 @@ static void measure(size_t w) {
 
 int main(int argc, char **argv) {
     read_options(argc, argv);
+    if (options.library) {
+        library_report(options.keys);
+        return EXIT_SUCCESS;
+    }
     struct rlimit files;
     if (getrlimit(RLIMIT_NOFILE, &files) != 0) err(1, "getrlimit");
     files.rlim_cur = files.rlim_max;

@@ -2,9 +2,9 @@
 
 .PHONY: bench
 
-$(BUILD)/duokv-bench: $(call objects_in,tools/bench) $(PROTOCOL_OBJECTS) $(BUILD)/obj/store/hashing.o
+$(BUILD)/duokv-bench: $(call objects_in,tools/bench) $(PROTOCOL_OBJECTS) $(STORE_OBJECTS)
 	@echo "  LINK  $@"
-	@$(LINK) $^ -o $@ $(call package_libs,hiredis) -lm
+	@$(LINK) $^ -o $@ $(call package_libs,hiredis liblzf) -lm
 
 # redis-check-rdb is the whole server, and acts as the program that it is named after.
 $(BUILD)/redis-server:

@@ -22,7 +22,7 @@ test-unit: $(UNIT_TESTS) $(BUILD)/duokv-server
 	@set -e; for test in $(UNIT_TESTS); do DUOKV_BUILD=$(BUILD) $$test; done
 
 test-server: $(BUILD)/duokv-server
-	DUOKV_BUILD=$(BUILD) $(PYTEST) tests/server $(ARGS)
+	DUOKV_BUILD=$(BUILD) $(PYTEST) -n 2 tests/server $(ARGS)
 
 lint:
 	@tools/install-packages build test lint
