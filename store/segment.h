@@ -47,7 +47,7 @@ static inline void segment_note_expiry(Segment *segment, int64_t expiry_ms) {
 
 /* The size that holds `count` keys with room to grow; it may exceed SEGMENT_BYTES_MAX. */
 size_t segment_bytes_for(BackendId backend, size_t count);
-Segment *segment_new(BackendId backend, size_t bytes, unsigned depth);
+Segment *segment_new(BackendId id, size_t bytes, unsigned depth);
 /* Leaves the items alone. */
 void segment_free(Segment *segment);
 
