@@ -1,4 +1,7 @@
 """Sockets, the protocol, and clients that behave badly."""
+import contextlib
+import pathlib
+import re
 import signal
 import socket
 import subprocess
@@ -153,9 +156,14 @@ def test_an_idle_client_is_closed_after_the_timeout(start):
 def test_workers_are_filled_in_turn_and_then_evenly(start):
     server = start(workers=2, worker_fill=2)
     clients = [server.connect() for _ in range(6)]
-    ids = [client("CLIENT", "ID") for client in clients]
-    by_worker = [int(line.split()[0][3:]) for line in clients[0]("CLIENT", "LIST").splitlines()]
-    assert [ids.index(listed) for listed in by_worker] == [0, 1, 4, 2, 3, 5]
+    fds = [re.search(rb" fd=(\d+)", client("CLIENT", "INFO"))[1] for client in clients]
+    # Each worker has an epoll set, whose descriptors the kernel lists.
+    watched = []
+    for path in pathlib.Path(f"/proc/{server.process.pid}/fdinfo").iterdir():
+        with contextlib.suppress(FileNotFoundError):  # a file that was open for a moment
+            watched.append(re.findall(rb"tfd: +(\d+)", path.read_bytes()))
+    groups = [[n for n, fd in enumerate(fds) if fd in each] for each in watched]
+    assert sorted(filter(None, groups)) == [[0, 1, 4], [2, 3, 5]]
 
 
 def test_a_fast_sender_is_held_back_rather_than_buffered(start):
