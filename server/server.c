@@ -6,6 +6,7 @@
 #include "server/log.h"
 #include "server/net/listener.h"
 #include "server/net/worker.h"
+#include "server/shutdown.h"
 #include "server/store_settings.h"
 #include "store/memory.h"
 
@@ -54,7 +55,7 @@ static void on_signal(evutil_socket_t number, short events, void *context) {
     log_warning("Received %s, shutting down", number == SIGINT ? "SIGINT" : "SIGTERM");
     worker_enter_alone(worker);
     unsigned flags = number == SIGINT ? process_settings.on_sigint : process_settings.on_sigterm;
-    if (!server.stopping && !server_shut_down(worker, flags))
+    if (!server.stopping && !shutdown_begin(worker, flags, NULL))
         log_warning("Errors trying to shut down the server; it goes on");
     worker_leave(worker);
 }

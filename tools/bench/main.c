@@ -22,7 +22,7 @@ static const char usage[] =
     "  --chart FILE   also write an SVG chart\n"
     "  --library      measure the store library instead of servers: two threads, longest step\n";
 
-enum { RUNS_MAX = 99, SETTLE_US = 1500000, AOF_POLL_US = 50000, AOF_POLLS_MAX = 1200 };
+enum { RUNS_MAX = 99, SETTLE_US = 1500000, POLL_US = 50000, POLLS_MAX = 4000 };
 
 static struct {
     size_t keys, runs;
@@ -113,17 +113,41 @@ static Measurement fill(Target *target, const Workload *workload, double *reside
     return result;
 }
 
+static bool await_info(const Target *target, const char *expected) {
+    for (int polls = 0; polls < POLLS_MAX; polls++) {
+        usleep(POLL_US);
+        if (target_command(target, "INFO", expected)) return true;
+    }
+    return false;
+}
+
 static Measurement run_with_aof(const Target *target, const Workload *workload) {
     /* No rewrite during the run: a forked one's CPU would go uncounted. */
-    if (!target_command(target, "CONFIG SET auto-aof-rewrite-percentage 0 appendonly yes", NULL))
+    if (!target_command(target, "CONFIG SET auto-aof-rewrite-percentage 0 appendonly yes", NULL) ||
+        !await_info(target, "in_progress:0\r\naof_rewrite_scheduled:0"))
         return (Measurement){0};
-    for (int polls = 0; polls < AOF_POLLS_MAX; polls++) {
-        usleep(AOF_POLL_US);
-        if (target_command(target, "INFO persistence", "in_progress:0\r\naof_rewrite_scheduled:0"))
-            break;
-    }
     Measurement result = load_run(target, workload, options.seconds);
     return target_command(target, "CONFIG SET appendonly no", NULL) ? result : (Measurement){0};
+}
+
+/* The replica is a second process of the same kind, and stays for the workload's runs. */
+static Measurement run_with_replica(size_t t, const Workload *workload, size_t run) {
+    static Target replicas[TARGETS_MAX];
+    Target *target = &results.targets[t], *replica = &replicas[t];
+    if (!target_command(target, "CONFIG SET repl-diskless-sync-delay 0 repl-backlog-ttl 1", NULL))
+        return (Measurement){0};
+    if (run == 0) {
+        *replica = (Target){target->name, target->command, .beside_load = true};
+        target_start(replica);
+    }
+    char follow[64];
+    (void)snprintf(follow, sizeof follow, "REPLICAOF 127.0.0.1 %d", target->port);
+    Measurement result = {0};
+    if (target_command(replica, follow, NULL) && await_info(replica, "master_link_status:up"))
+        result = load_run(target, workload, options.seconds);
+    if (run + 1 < options.runs) return result;
+    target_stop(replica);
+    return await_info(target, "repl_backlog_active:0") ? result : (Measurement){0};
 }
 
 static Measurement run_once(size_t t, const Workload *workload, size_t run) {
@@ -141,6 +165,7 @@ static Measurement run_once(size_t t, const Workload *workload, size_t run) {
     switch (operation) {
     case OP_MEMORY: return (Measurement){bytes_per_key[t][run]};
     case OP_SET_AOF: return run_with_aof(target, workload);
+    case OP_SET_REPLICATED: return run_with_replica(t, workload, run);
     case OP_REDIS_BENCHMARK: return load_run_redis_benchmark(target, workload);
     default: return load_run(target, workload, options.seconds);
     }

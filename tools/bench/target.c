@@ -86,7 +86,7 @@ void target_start(Target *target) {
     if (fflush(NULL) != 0 || (target->pid = fork()) < 0) err(1, "fork");
     if (target->pid == 0) {
         if (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0) err(1, "prctl");
-        pin(server_core);
+        if (!target->beside_load) pin(server_core);
         if (target->command) become_server(target);
         floor_serve(listener);
     }

@@ -8,6 +8,7 @@
 typedef struct Target {
     const char *name;
     const char *command; /* for the shell, with {port} in it; NULL for the floor */
+    bool beside_load;    /* runs on the load generator's core */
     pid_t pid;           /* 0 while it is not running */
     int port;
     char folder[32]; /* its working directory, removed with it */

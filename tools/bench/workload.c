@@ -16,6 +16,7 @@ const Workload workloads[] = {
     {"GET, all misses",        "mix",  OP_GET_MISS, 16, 0, USUAL_VALUE_BYTES},
     {"MGET of 100",            "mix",  OP_MGET,      1, 0, USUAL_VALUE_BYTES},
     {"GET, 5,000 connections", "mix",  OP_GET,       1, 0, USUAL_VALUE_BYTES, 5000},
+    {"SET, one replica",       "mix",  OP_SET_REPLICATED, 16, 0, USUAL_VALUE_BYTES},
     {"SET with EX",            "mix",  OP_SET_EX,   16, 0, USUAL_VALUE_BYTES},
     {"GET, 100,000 keys",      "mix",  OP_GET,      16, FEW, USUAL_VALUE_BYTES},
     {"EVAL of one GET",        "mix",  OP_EVAL,     16, FEW, USUAL_VALUE_BYTES},

@@ -15,6 +15,7 @@ typedef enum Operation {
     OP_MGET,
     OP_EVAL,
     OP_SET_AOF,
+    OP_SET_REPLICATED,
     OP_REDIS_BENCHMARK, /* the test of that program which `name` gives after a prefix */
 } Operation;
 
