@@ -118,16 +118,20 @@ typedef struct Length {
 } Length;
 #define NOT_A_LENGTH INT64_MAX
 
+static inline bool is_crlf(const void *at) {
+    return memcmp(at, "\r\n", 2) == 0;
+}
+
 /* Reads one or two digits after the type byte; SHORT_LENGTH_BYTES must be there. */
 static inline bool read_short_length(const char **at, size_t *value) {
     const unsigned char *line = (const unsigned char *)*at;
     size_t first = (size_t)line[1] - '0', second = (size_t)line[2] - '0';
-    if (first <= 9 && line[2] == '\r') {
+    if (first <= 9 && is_crlf(line + 2)) {
         *value = first;
         *at += 4;
         return true;
     }
-    if (first - 1 > 8 || second > 9 || line[3] != '\r') return false;
+    if (first - 1 > 8 || second > 9 || !is_crlf(line + 3)) return false;
     *value = first * 10 + second;
     *at += 5;
     return true;
@@ -212,12 +216,13 @@ static inline bool parse_short_array(Slice input, Arguments *arguments, RequestR
     Slice *items = arguments->items + arguments->count;
     for (size_t i = 0, len; i < count; i++) {
         if (end - at < SHORT_LENGTH_BYTES || *at != '$' || !read_short_length(&at, &len) ||
-            len + 2 > (size_t)(end - at))
+            len + 2 > (size_t)(end - at) || !is_crlf(at + len))
             return false;
         items[i] = (Slice){at, len};
         at += len + 2;
     }
     arguments->count += count;
+    result->is_canonical = true;
     result->length = (size_t)(at - input.data);
     return true;
 }
@@ -227,6 +232,7 @@ __attribute__((noinline)) static RequestStatus parse_any(Slice input, RequestLim
                                                          Arguments *arguments,
                                                          RequestResult *result) {
     size_t count = arguments->count;
+    result->is_canonical = false;
     RequestStatus status = input.data[0] == '*'
                                ? parse_array(input, limits, progress, arguments, result)
                                : parse_inline(input, arguments, result);

@@ -34,8 +34,9 @@ typedef enum RequestStatus {
 } RequestStatus;
 
 typedef struct RequestResult {
-    size_t length;  /* when complete */
-    char error[64]; /* when invalid */
+    size_t length;     /* when complete */
+    bool is_canonical; /* the bytes are known to be just what resp_command would write */
+    char error[64];    /* when invalid */
 } RequestResult;
 
 /* Parses the request at the start of `input`, which is not empty, and appends its arguments. */

@@ -67,6 +67,10 @@ void call_effect(Call *call, int argc, const Slice *argv) {
     call->has_effects = true;
     /* A log must replay on a server that has not renamed the command. */
     const Command *top = call->command->parent ? call->command->parent : call->command;
+    if (call->request_is_canonical && argv == call->argv && argc == call->argc && !top->renamed) {
+        effects_add_encoded(call->worker, call->db, call->request);
+        return;
+    }
     Slice name = top->renamed && argv == call->argv ? slice_of(top->name) : argv[0];
     effects_add_named(call->worker, call->db, name, argc - 1, argv + 1);
 }

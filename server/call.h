@@ -22,14 +22,15 @@ struct Call {
     Worker *worker; /* whose thread this is */
     Session *session;
     Buffer *out;
-    size_t reply_start; /* where in `out` this call's reply begins */
-    Key known_key;      /* a key that was hashed already, to prefetch it */
-    Slice request;      /* the bytes as a client sent them; empty for a nested call */
-    CallOrigin origin;  /* only a call FROM_CLIENT may block */
-    uint8_t resp;       /* the protocol version of the reply */
-    bool changed;       /* the request is to be logged as it came ... */
-    bool has_effects;   /* ... unless call_effect gave something in its place */
-    bool failed;        /* an error was replied */
+    size_t reply_start;        /* where in `out` this call's reply begins */
+    Key known_key;             /* a key that was hashed already, to prefetch it */
+    Slice request;             /* the bytes as a client sent them; empty for a nested call */
+    bool request_is_canonical; /* and so may be logged as it is */
+    CallOrigin origin;         /* only a call FROM_CLIENT may block */
+    uint8_t resp;              /* the protocol version of the reply */
+    bool changed;              /* the request is to be logged as it came ... */
+    bool has_effects;          /* ... unless call_effect gave something in its place */
+    bool failed;               /* an error was replied */
 };
 
 static inline Key call_key(const Call *call, Slice name) {

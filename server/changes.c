@@ -68,8 +68,8 @@ void effects_add(Worker *worker, int db, int argc, const Slice *argv) {
     effects_add_named(worker, db, argv[0], argc - 1, argv + 1);
 }
 
-void effects_add_named(Worker *worker, int db, Slice name, int count, const Slice *arguments) {
-    if (!effects_are_wanted()) return;
+/* Where the next command is to be written. */
+static Buffer *begin_effect(Worker *worker, int db) {
     Effects *effects = &worker->effects;
     if (effects->count++ == 0) effects->first_db = effects->last_db = db;
     if (db != effects->last_db) {
@@ -78,9 +78,19 @@ void effects_add_named(Worker *worker, int db, Slice name, int count, const Slic
         resp_command(&effects->commands, 2, select);
         effects->last_db = db;
     }
-    resp_header(&effects->commands, RESP_ARRAY, count + 1);
-    resp_bulk(&effects->commands, name);
-    for (int i = 0; i < count; i++) resp_bulk(&effects->commands, arguments[i]);
+    return &effects->commands;
+}
+
+void effects_add_named(Worker *worker, int db, Slice name, int count, const Slice *arguments) {
+    if (!effects_are_wanted()) return;
+    Buffer *out = begin_effect(worker, db);
+    resp_header(out, RESP_ARRAY, count + 1);
+    resp_bulk(out, name);
+    for (int i = 0; i < count; i++) resp_bulk(out, arguments[i]);
+}
+
+void effects_add_encoded(Worker *worker, int db, Slice command) {
+    if (effects_are_wanted()) buffer_append(begin_effect(worker, db), command);
 }
 
 void effects_commit(Worker *worker) {

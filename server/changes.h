@@ -70,5 +70,6 @@ bool effects_are_wanted(void);
 /* [shard] */
 void effects_add(Worker *worker, int db, int argc, const Slice *argv);
 void effects_add_named(Worker *worker, int db, Slice name, int count, const Slice *arguments);
+void effects_add_encoded(Worker *worker, int db, Slice command);
 /* [shard] Hands over what was added. Dispatch does this after every top-level call. */
 void effects_commit(Worker *worker);

@@ -48,14 +48,14 @@ static inline Verdict admit(Call *call) {
     return VERDICT_RUN;
 }
 
-void dispatch_execute(Call *call) {
+inline void dispatch_execute(Call *call) {
     call->session->keeps_access = call->command->flags & CMD_KEEPS_ACCESS;
     call->command->handler(call);
     if (call->changed && !call->has_effects && effects_are_wanted())
         call_effect(call, call->argc, call->argv);
 }
 
-static inline void run(Call *call) {
+__attribute__((always_inline)) static inline void run(Call *call) {
     int64_t started_ns = timing_begin(call);
     FOR_EACH_FEATURE (feature, before_call) feature->hooks.before_call(call);
     dispatch_execute(call);

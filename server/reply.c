@@ -4,7 +4,7 @@
 
 #include <ctype.h>
 
-bool reply_error_text(Call *call, Slice message) {
+__attribute__((cold, noinline)) bool reply_error_text(Call *call, Slice message) {
     call->failed = true;
     resp_line(call->out, '-', message);
     FOR_EACH_FEATURE (feature, error_replied) feature->hooks.error_replied(call, message);

@@ -48,7 +48,8 @@ __attribute__((flatten)) void entry_open(Entry *entry, Session *session, int db,
 }
 
 /* Brings the table and the counts up to date after entry->item became `item`. */
-static void adopt(Entry *entry, Item *item, int64_t old_expiry_ms, int64_t expiry_ms) {
+__attribute__((noinline)) static void adopt(Entry *entry, Item *item, int64_t old_expiry_ms,
+                                            int64_t expiry_ms) {
     Table *table = &entry->partition->table;
     if (!entry->item)
         table_insert(table, entry->key.hash, item);
@@ -79,7 +80,7 @@ static void drop_hidden(const Entry *entry) {
     item_free_lazily(hidden);
 }
 
-static bool set_fresh(Entry *entry, Slice value, int64_t expiry_ms) {
+__attribute__((noinline)) static bool set_fresh(Entry *entry, Slice value, int64_t expiry_ms) {
     Item *old = entry->item, *item = item_new(entry->key.name, value, expiry_ms);
     if (!item) return false;
     item->epoch = entry->session->store->epoch;

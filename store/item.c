@@ -69,7 +69,7 @@ static Item *rebuild(Item *item, size_t value_len, int64_t expiry_ms) {
     return rebuilt;
 }
 
-Item *item_reshape(Item *item, size_t value_len, int64_t expiry_ms) {
+__attribute__((noinline)) Item *item_reshape(Item *item, size_t value_len, int64_t expiry_ms) {
     if (value_len > ITEM_LEN_MAX) return NULL;
     size_t key_len = item_key(item).len;
     if (needs_wide(key_len, value_len) != item->wide) return rebuild(item, value_len, expiry_ms);

@@ -37,7 +37,7 @@ static bool hand_over(Session *session, int number, Item *item) {
     return snapshot->sink(snapshot->context, session, number, item);
 }
 
-void snapshot_preserve(Session *session, int db, Item *item) {
+__attribute__((noinline)) void snapshot_preserve(Session *session, int db, Item *item) {
     hand_over(session, session->store->databases[db]->snapshot_number, item);
 }
 

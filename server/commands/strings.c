@@ -9,7 +9,7 @@ static void reply_string(Call *call, const Item *item) {
         reply_null(call);
 }
 
-static void get_command(Call *call) {
+__attribute__((flatten)) static void get_command(Call *call) {
     const Item *item;
     if (call_read(call, call->argv[1], TYPE_STRING, &item)) reply_string(call, item);
 }
@@ -108,7 +108,17 @@ static void set_with_options(Call *call, Slice value, const SetOptions *options)
     if (!options->returns_old) reply_ok(call);
 }
 
+__attribute__((flatten)) static void set_plainly(Call *call) {
+    Entry entry;
+    call_open(call, call->argv[1], &entry);
+    if (store_string(call, &entry, call->argv[2], EXPIRY_NEVER)) reply_ok(call);
+}
+
 static void set_command(Call *call) {
+    if (call->argc == 3) {
+        set_plainly(call);
+        return;
+    }
     SetOptions options = {0};
     for (int i = 3; i < call->argc; i++) {
         if (arg_is(call->argv[i], "NX") && !options.if_present) {

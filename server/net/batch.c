@@ -15,6 +15,7 @@ typedef struct Request {
     const Command *command;
     size_t first_argument; /* an index, since the list may move while the batch grows */
     int argc;
+    bool is_canonical;
     size_t length;
     const Table *table; /* of argv[1], if that is a key */
     uint64_t hash;
@@ -50,6 +51,7 @@ static inline void run_request(Batch *batch, const Request *request) {
     const Slice *argv = batch->arguments.items + request->first_argument;
     Call call = dispatch_call_for(client, request->command, request->argc, argv);
     call.request = (Slice){client->input.data + client->input_used, request->length};
+    call.request_is_canonical = request->is_canonical;
     if (request->table) call.known_key = (Key){argv[1], request->hash};
     client->executing = true;
     bool done = dispatch_request(&call);
@@ -78,13 +80,15 @@ __attribute__((noinline)) static void run_batch(Batch *batch) {
 
 /* False if the batch must end with this request. That is so for one that may run alone: it can
  * replace the tables that later ones point to, or serve other clients while it stalls. */
-static inline bool add_request(Batch *batch, Client *client, size_t first_argument, size_t length) {
+static inline bool add_request(Batch *batch, Client *client, size_t first_argument,
+                               const RequestResult *parsed) {
     const Slice *argv = batch->arguments.items + first_argument;
     int argc = (int)(batch->arguments.count - first_argument);
     const Command *command = NULL;
     if (argc) command = client->replays ? command_for_replay(argc, argv) : command_for(argc, argv);
     Request *request = &batch->requests[batch->count++];
-    *request = (Request){client, command, first_argument, argc, length, NULL, 0};
+    *request = (Request){
+        client, command, first_argument, argc, parsed->is_canonical, parsed->length, NULL, 0};
     if (command && command->keys[0].first == 1 && argc > 1) {
         request->hash = hashing_key(argv[1]);
         request->table = store_table(batch->worker->session, client->db, request->hash);
@@ -121,7 +125,7 @@ __attribute__((flatten, noinline)) static bool gather(Batch *batch, Client *clie
                           is_next ? &client->progress : &fresh, &batch->arguments, &result);
         if (status == REQUEST_INVALID && is_next) refuse_input(client, result.error);
         if (status != REQUEST_COMPLETE) return !is_next || batch->arguments.unquoted.len;
-        if (!add_request(batch, client, first_argument, result.length)) return true;
+        if (!add_request(batch, client, first_argument, &result)) return true;
         at += result.length;
     }
     return false;

@@ -172,3 +172,13 @@ def test_a_fast_sender_is_held_back_rather_than_buffered(start):
                           + encode("INCR", "n") * 600_000 + encode("CLIENT", "REPLY", "ON"))
     assert client.read() == "OK"
     assert client("GET", "n") == b"600000"
+
+
+def test_sloppy_line_ends_in_a_request_do_not_reach_the_log(start):
+    server = start(appendonly="yes", appendfsync="always")
+    client = server.connect()
+    client("PING")
+    client.socket.sendall(b"*3\r\n$3\r\nSET\r\n$1\r\nkXX$1\r\nv\r\n*2\r?$4\r\nINCR\r\n$1\r?n\r\n")
+    assert [client.read(), client.read()] == ["OK", 1]
+    log, = server.folder.glob("appendonlydir/*.incr.aof")
+    assert log.read_bytes().endswith(encode("SET", "k", "v") + encode("INCR", "n"))
