@@ -21,9 +21,6 @@
 #include <math.h>
 #include <poll.h>
 
-/* Millions of years, and still safe to add to a clock. */
-#define TIMEOUT_MS_MAX (INT64_MAX / 2)
-
 typedef struct Waiter {
     Mail mail;
     Client *client; /* held */

@@ -17,6 +17,9 @@
 
 #include "server/call.h"
 
+/* Longer timeouts are cut to this: millions of years, and still safe to add to a clock. */
+#define TIMEOUT_MS_MAX (INT64_MAX / 2)
+
 typedef struct Wait {
     const Slice *keys; /* among the command's keys, in the call's database */
     int key_count;

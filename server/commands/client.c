@@ -217,15 +217,16 @@ static void kill_command(Call *call) {
 
 static void pause_command(Call *call) {
     bool writes_only = call->argc == 4 && arg_is(call->argv[3], "WRITE");
-    int64_t duration_ms, end_ms;
+    int64_t duration_ms;
     if (call->argc > 4) {
         reply_subcommand_error(call);
     } else if (call->argc == 4 && !writes_only && !arg_is(call->argv[3], "ALL")) {
         reply_error(call, "ERR CLIENT PAUSE mode must be WRITE or ALL");
     } else if (blocking_arg_milliseconds(call, call->argv[2], &duration_ms)) {
-        if (__builtin_add_overflow(call_now_ms(call), duration_ms, &end_ms)) end_ms = INT64_MAX;
-        if (duration_ms)
-            pause_begin(PAUSE_BY_COMMAND, writes_only ? PAUSE_WRITES : PAUSE_ALL, end_ms);
+        /* As in Redis, an end beyond the clock's range pauses nothing. */
+        if (duration_ms && duration_ms < TIMEOUT_MS_MAX)
+            pause_begin(PAUSE_BY_COMMAND, writes_only ? PAUSE_WRITES : PAUSE_ALL,
+                        call_now_ms(call) + duration_ms);
         reply_ok(call);
     }
 }

@@ -1,9 +1,12 @@
 /* DEBUG and those of its subcommands that belong to no feature. */
 #include "server/commands/handler.h"
 #include "server/log.h"
+#include "store/memory.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <signal.h>
+#include <stdio.h>
 #include <time.h>
 
 static void sleep_command(Call *call) {
@@ -33,6 +36,49 @@ static void set_active_expire_command(Call *call) {
     if (!arg_integer(call, call->argv[2], &active)) return;
     server.active_expiry_off = !active;
     reply_ok(call);
+}
+
+/* "value:N", cut or padded with zeros if a size is given. */
+static bool populate_key(Call *call, Slice key, int64_t number, int64_t size) {
+    Entry entry;
+    call_open(call, key, &entry);
+    if (entry.item) return true;
+    char text[NUMBER_TEXT_MAX];
+    size_t len = (size_t)snprintf(text, sizeof text, "value:%" PRId64, number);
+    size_t value_len = size ? (size_t)size : len;
+    if (!entry_set(&entry, TYPE_STRING, (Slice){NULL, value_len}, EXPIRY_NEVER)) return false;
+    memset(item_bytes(entry.item), 0, value_len);
+    memcpy(item_bytes(entry.item), text, len < value_len ? len : value_len);
+    call_changed(call, key, EVENT_STRING, NULL);
+    call->has_effects = true; /* as in Redis, it is not logged */
+    return true;
+}
+
+static void populate_command(Call *call) {
+    int64_t count, size = 0;
+    if (call->argc > 5) {
+        reply_subcommand_error(call);
+        return;
+    }
+    if (!arg_count(call, call->argv[2], &count) ||
+        (call->argc == 5 && !arg_count(call, call->argv[4], &size)))
+        return;
+    Buffer key = {0};
+    bool stored = true;
+    for (int64_t number = 0; number < count && stored; number++) {
+        char text[NUMBER_TEXT_MAX];
+        key.len = 0;
+        buffer_append(&key, call->argc > 3 ? call->argv[3] : SLICE("key"));
+        buffer_append_byte(&key, ':');
+        buffer_append(&key, number_format_integer(text, number));
+        stored = !key.failed && !memory_is_short() &&
+                 populate_key(call, buffer_slice(&key), number, size);
+    }
+    buffer_free(&key);
+    if (stored)
+        reply_ok(call);
+    else
+        reply_out_of_memory(call);
 }
 
 static void segfault_command(Call *call) {
@@ -112,13 +158,15 @@ enum { DEBUG_FLAGS = CMD_ADMIN | CMD_NOSCRIPT | CMD_LOADING | CMD_STALE | CMD_PR
 static Command commands[] = {
     {"debug", NULL, -2, DEBUG_FLAGS, 0,
      .since = "1.0.0", "", "Aids for testing, if enable-debug-command allows them.",
-     .differs = "Has only the subcommands that do not depend on Redis's internals."},
+     .differs = "Has only the subcommands listed above; among those missing are DIGEST and OBJECT."},
     {"debug|error", error_command, 3, DEBUG_FLAGS, 0,
      .since = "1.0.0", "message", "Replies with this error."},
     {"debug|help", help_command, 2, DEBUG_FLAGS, 0,
      .since = "1.0.0", "", "Lists the subcommands."},
     {"debug|log", log_command, 3, DEBUG_FLAGS, 0,
      .since = "1.0.0", "message", "Writes the message to the log."},
+    {"debug|populate", populate_command, -3, DEBUG_FLAGS | CMD_ALONE, 0,
+     .since = "2.2.0", "count:int [prefix [size:int]]", "Adds numbered keys that do not exist yet."},
     {"debug|protocol", protocol_command, 3, DEBUG_FLAGS, 0,
      .since = "6.0.0", "type", "Replies with a sample of a RESP3 type."},
     {"debug|segfault", segfault_command, 2, DEBUG_FLAGS, 0,

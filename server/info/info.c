@@ -84,7 +84,9 @@ static Command commands[] = {
     {"info", info_command, -1, CMD_LOADING | CMD_STALE | CMD_ALONE, ACL_DANGEROUS,
      .since = "1.0.0", "[section ...]", "Describes the server's state and counters.",
      .differs = "Adds duokv_version and the section Store. Leaves out figures about Redis's "
-                "allocator, defragmentation, expiry cycle, I/O threads and main thread.",
+                "allocator, defragmentation, expiry cycle, I/O threads, main thread, "
+                "reply buffers and cluster links, and unexpected_error_replies, "
+                "slave_expires_tracked_keys and dump_payload_sanitizations.",
      .tips = "nondeterministic_output request_policy:all_shards response_policy:special"},
 };
 /* clang-format on */

@@ -254,6 +254,8 @@ static void tick(Worker *worker) {
 }
 
 static void info(Worker *worker, const char *section, Buffer *out) {
+    if (!strcmp(section, "memory"))
+        info_count(out, "mem_aof_buffer", aof.is_enabled ? aof_log_stats().unwritten_bytes : 0);
     if (strcmp(section, "persistence") != 0) return;
     bool is_under_way = background_is_under_way(&job),
          is_scheduled = job.state != JOB_IDLE && !is_under_way;

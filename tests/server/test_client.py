@@ -124,3 +124,8 @@ def test_no_key_is_removed_during_a_pause(client):
     assert client.info("stats")["expired_keys"] == "0"
     client("CLIENT", "UNPAUSE")
     wait_until(lambda: client.info("stats")["expired_keys"] == "1")
+
+
+def test_a_pause_beyond_the_range_of_the_clock_pauses_nothing(server, client):
+    assert client("CLIENT", "PAUSE", 2**63 - 1) == "OK"
+    assert server.connect()("PING") == "PONG"

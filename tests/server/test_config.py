@@ -65,3 +65,16 @@ def test_a_change_that_cannot_be_carried_out_is_undone_whole(start, client):
     reply = client("CONFIG", "SET", "timeout", 9, "port", start().port)
     assert reply.startswith("ERR CONFIG SET failed (possibly related to argument 'port')")
     assert client("CONFIG", "GET", "timeout") == [b"timeout", b"0"]
+
+
+def test_a_directive_without_effect_is_as_immutable_as_in_redis(client):
+    assert client("CONFIG", "SET", "io-threads", 4).endswith("can't set immutable config")
+
+
+def test_debug_populate_adds_the_keys_that_redis_adds(start):
+    commands = [("SET", "key:1", "kept"), ("DEBUG", "POPULATE", 3), ("DEBUG", "POPULATE", -1),
+                ("DEBUG", "POPULATE", 2, "p", 9), ("DEBUG", "POPULATE", 1, "q", 3), ("DBSIZE",),
+                ("MGET", "key:0", "key:1", "key:2", "p:1", "q:0")]
+    ours, theirs = (start(redis=redis, enable_debug_command="yes").connect().pipeline(commands)
+                    for redis in (False, True))
+    assert ours == theirs
