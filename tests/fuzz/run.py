@@ -9,8 +9,9 @@ from pathlib import Path
 from seeds import ROOT, SEEDS
 
 BUILD = ROOT / "build/fuzz"
+# Commands get only their seeds: coverage varies with background threads, and mutations with it.
 QUICK_RUNS = {"resp": 20_000, "config": 2000, "restore": 10_000, "rdb": 5000, "aof": 3000,
-              "commands": 600}
+              "commands": 0}
 # An input is a few kilobytes, so one that needs this much time or memory is a finding.
 LIMITS = ["-max_len=4096", "-timeout=25", "-malloc_limit_mb=256"]
 

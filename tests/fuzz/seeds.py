@@ -116,7 +116,7 @@ def config():
 def commands():
     """Any bytes make a sequence, so these are random."""
     rng = random.Random(1)
-    return [rng.randbytes(rng.randrange(50, 400)) for _ in range(200)]
+    return [rng.randbytes(rng.randrange(50, 400)) for _ in range(600)]
 
 
 SEEDS = {
