@@ -29,11 +29,15 @@ static bool fill_standard_descriptors(void) {
 }
 
 /* malloc sets 64 MB of address space aside for each thread, and a thread that is refused them takes
- * a whole page for every block. */
+ * a whole page for every block. It also learns to keep large blocks in its heap, whose address
+ * space it seldom gives back: a shortage would then outlast the buffers that caused it. */
 static void fit_malloc_to_address_space(void) {
+    enum { MAPPED_FROM_BYTES = 128 * 1024 };
     struct rlimit limit;
-    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
-        (void)mallopt(M_ARENA_MAX, 1); /* only a saving */
+    if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) return;
+    /* Another allocator may ignore them. */
+    (void)mallopt(M_ARENA_MAX, 1);
+    (void)mallopt(M_MMAP_THRESHOLD, MAPPED_FROM_BYTES);
 }
 
 static void apply_settings(void) {
