@@ -86,7 +86,12 @@ def test_requests_that_never_end_cannot_take_all_memory(capped):
         offer(server.connect(), b"*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$9000000\r\n" + b"v" * MB)
         assert bystander("GET", "kept") == b"value"
     assert "Closing client" in server.log()
-    wait_until(lambda: bystander("SET", "new", "v" * 100_000) == "OK")
+
+    def takes_a_large_write():
+        # Until the next tick has closed the others, a request this large may itself not fit.
+        with contextlib.suppress(ConnectionError):
+            return server.connect()("SET", "new", "v" * 100_000) == "OK"
+    wait_until(takes_a_large_write)
 
 
 def test_readers_that_never_read_cannot_take_all_memory(capped):
