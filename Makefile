@@ -31,7 +31,7 @@ $(error Unknown VARIANT '$(VARIANT)': use release, debug, asan, tsan or portable
 endif
 
 STORE_LIBRARIES := libxxhash
-SERVER_LIBRARIES := libevent_core liblzf hiredis openssl lua5.1 lua5.1-cjson lua5.1-bitop msgpack
+SERVER_LIBRARIES := libevent_core liburing liblzf hiredis openssl lua5.1 lua5.1-cjson lua5.1-bitop msgpack
 package_flags = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(1) 2>/dev/null))
 package_libs = $(shell pkg-config --libs $(1) 2>/dev/null)
 

@@ -211,7 +211,8 @@ static inline bool parse_short_array(Slice input, Arguments *arguments, RequestR
     const char *at = input.data, *end = at + input.len;
     size_t count;
     if (end - at < SHORT_LENGTH_BYTES || *at != '*' || !read_short_length(&at, &count) ||
-        count > UNAUTHENTICATED_ARGUMENTS_MAX || count > arguments->capacity - arguments->count)
+        count - 1 >= UNAUTHENTICATED_ARGUMENTS_MAX ||
+        count > arguments->capacity - arguments->count)
         return false;
     Slice *items = arguments->items + arguments->count;
     for (size_t i = 0, len; i < count; i++) {

@@ -86,6 +86,9 @@ static const Setting rows[] = {
      "Connections that a worker is given before the next one is used. Once all have so many, a new "
      "one goes to the least busy.",
      .min = 1, .max = UINT32_MAX},
+    {"io-uring", &setting_bool, &network_settings.uses_io_uring, "yes",
+     "Batch socket reads and writes through io_uring, where the system allows it.",
+     .flags = SETTING_FIXED},
     {"client-query-buffer-limit", &setting_bytes, &network_settings.limits.query_buffer_bytes,
      "1gb", "Unexecuted input at which a client is closed.", .min = 1 << 20, .max = INT64_MAX},
     {"client-state-limit", &setting_bytes, &network_settings.client_state_bytes, "1gb",

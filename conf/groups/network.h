@@ -28,6 +28,7 @@ typedef struct NetworkSettings {
     int64_t idle_timeout_seconds;
     int64_t workers, worker_fill;
     int64_t client_state_bytes;
+    bool uses_io_uring;
     ClientLimits limits;
 } NetworkSettings;
 

@@ -3,6 +3,7 @@
 #include "server/clock.h"
 #include "server/log.h"
 #include "server/net/address.h"
+#include "server/net/transfer.h"
 #include "store/memory.h"
 
 #include <errno.h>
@@ -62,8 +63,8 @@ static void publish_sizes(Client *client) {
     counter_set(&client->buffer_bytes, client->input.capacity + client->output.capacity);
 }
 
-static bool would_block(void) {
-    return errno == EAGAIN || errno == EINTR;
+static bool would_block(ssize_t result) {
+    return result == -EAGAIN || result == -EINTR;
 }
 
 /* What it has sent still runs and is answered, unless it is waiting for something. */
@@ -95,28 +96,38 @@ static void cut_for_lack_of_memory(Client *client) {
     cut(client, "the system has no memory for its requests");
 }
 
-static void read_client(Client *client) {
+/* One that sends faster than its share runs is held back by its socket, not by our memory. A
+ * transport may hold bytes that the socket would not announce again, so it is read for longer. */
+static bool has_backlog(const Client *client) {
+    size_t enough = client->transport ? READ_BYTES_MAX : BUFFER_BYTES;
+    return (client->queued >> TO_RUN & 1) && connection_unread(client) > enough;
+}
+
+static bool plan_read(Client *client, Transfer *transfer) {
+    if (client->closed || client->executing || has_backlog(client)) return false;
     if (!make_input_room(client)) {
         cut_for_lack_of_memory(client);
-        return;
+        return false;
     }
     Buffer *input = &client->input;
     size_t room = input->capacity - input->len;
-    if (room > READ_BYTES_MAX) room = READ_BYTES_MAX;
-    ssize_t got = client->transport
-                      ? client->transport->read(client, input->data + input->len, room)
-                      : recv(client->fd, input->data + input->len, room, 0);
+    *transfer =
+        (Transfer){client, input->data + input->len, room < READ_BYTES_MAX ? room : READ_BYTES_MAX};
+    return true;
+}
+
+static void finish_read(Client *client, ssize_t got) {
     if (got <= 0) {
         if (got == 0)
             end_input(client);
-        else if (would_block())
+        else if (would_block(got))
             client_enqueue(client, TO_WRITE); /* to give the buffer back */
         else
             client_close(client);
         return;
     }
     Worker *worker = client->worker;
-    input->len += (size_t)got;
+    client->input.len += (size_t)got;
     counter_add(&worker->stats.bytes_in, (uint64_t)got);
     counter_add(&worker->stats.reads, 1);
     size_t limit = client->authenticated ? (size_t)worker->limits.query_buffer_bytes
@@ -127,16 +138,13 @@ static void read_client(Client *client) {
         client_enqueue(client, TO_RUN);
 }
 
-/* One that sends faster than its share runs is held back by its socket, not by our memory. A
- * transport may hold bytes that the socket would not announce again, so it is read for longer. */
-static bool has_backlog(const Client *client) {
-    size_t enough = client->transport ? READ_BYTES_MAX : BUFFER_BYTES;
-    return (client->queued >> TO_RUN & 1) && connection_unread(client) > enough;
-}
-
-void connections_read(Worker *worker, unsigned count) {
-    for (Client *client; count > 0 && (client = client_dequeue(worker, TO_READ)); count--)
-        if (!client->closed && !client->executing && !has_backlog(client)) read_client(client);
+void connections_read(Worker *worker) {
+    Transfer transfers[TRANSFERS_MAX];
+    unsigned count = 0;
+    for (Client *client; count < TRANSFERS_MAX && (client = client_dequeue(worker, TO_READ));)
+        count += plan_read(client, &transfers[count]);
+    transfers_run(transfers, count, RECEIVE);
+    for (unsigned i = 0; i < count; i++) finish_read(transfers[i].client, transfers[i].result);
 }
 
 static bool is_over_limit(Client *client) {
@@ -153,14 +161,9 @@ static bool is_over_limit(Client *client) {
            now_ms > client->over_soft_limit_ms;
 }
 
-static void send_output(Client *client) {
+static void note_sent(Client *client, ssize_t sent) {
     Buffer *output = &client->output;
-    size_t size = connection_unsent(client);
-    if (size > WRITE_BYTES_MAX) size = WRITE_BYTES_MAX;
-    const char *bytes = output->data + client->output_sent;
-    ssize_t sent = client->transport ? client->transport->write(client, bytes, size)
-                                     : send(client->fd, bytes, size, MSG_NOSIGNAL);
-    if (sent < 0 && !would_block()) client_close(client);
+    if (sent < 0 && !would_block(sent)) client_close(client);
     if (sent <= 0) return;
     client->output_sent += (size_t)sent;
     counter_add(&client->worker->stats.bytes_out, (uint64_t)sent);
@@ -188,13 +191,7 @@ static void finish_output(Client *client) {
         FOR_EACH_FEATURE (feature, client_drained) feature->hooks.client_drained(client);
 }
 
-static void write_client(Client *client) {
-    if (is_over_limit(client)) {
-        cut(client, client->output.failed ? "it reached the output buffer limit, or memory ran out"
-                                          : "it reached the output buffer limit");
-        return;
-    }
-    if (connection_unsent(client) && !client->awaits_writable) send_output(client);
+static void finish_write(Client *client) {
     if (client->paused && !connection_is_paused(client)) {
         client->paused = false;
         client_enqueue(client, TO_RUN);
@@ -210,10 +207,33 @@ static void write_client(Client *client) {
     publish_sizes(client);
 }
 
+static bool plan_write(Client *client, Transfer *transfer) {
+    if (client->closed || client->executing) return false;
+    size_t size = connection_unsent(client);
+    if (is_over_limit(client)) {
+        cut(client, client->output.failed ? "it reached the output buffer limit, or memory ran out"
+                                          : "it reached the output buffer limit");
+    } else if (size && !client->awaits_writable) {
+        *transfer = (Transfer){client, client->output.data + client->output_sent,
+                               size < WRITE_BYTES_MAX ? size : WRITE_BYTES_MAX};
+        return true;
+    } else {
+        finish_write(client);
+    }
+    return false;
+}
+
 void connections_write(Worker *worker) {
-    for (size_t left = worker->queues[TO_WRITE].length; left > 0; left--) {
-        Client *client = client_dequeue(worker, TO_WRITE);
-        if (!client->closed && !client->executing) write_client(client);
+    for (size_t left = worker->queues[TO_WRITE].length; left > 0;) {
+        Transfer transfers[TRANSFERS_MAX];
+        unsigned count = 0;
+        for (; left > 0 && count < TRANSFERS_MAX; left--)
+            count += plan_write(client_dequeue(worker, TO_WRITE), &transfers[count]);
+        transfers_run(transfers, count, SEND);
+        for (unsigned i = 0; i < count; i++) {
+            note_sent(transfers[i].client, transfers[i].result);
+            finish_write(transfers[i].client);
+        }
     }
 }
 

@@ -16,8 +16,9 @@
 void connection_open(Client *client);
 void connection_close(Client *client);
 
-/* Outside the gate: read up to `count` clients that are queued TO_READ; write all TO_WRITE. */
-void connections_read(Worker *worker, unsigned count);
+/* Outside the gate: read a round's worth of the clients that are queued TO_READ; write all
+ * TO_WRITE. */
+void connections_read(Worker *worker);
 void connections_write(Worker *worker);
 /* [gate] Once a second: closes idle clients and takes back large buffers. */
 void connections_tend(Worker *worker);

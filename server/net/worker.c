@@ -4,6 +4,7 @@
 #include "server/log.h"
 #include "server/net/batch.h"
 #include "server/net/connection.h"
+#include "server/net/transfer.h"
 #include "server/stall.h"
 #include "server/thread.h"
 #include "server/timing.h"
@@ -16,8 +17,6 @@
 
 enum {
     UPKEEP_PAUSE_US = 2000, /* between slices of background work, which then takes a quarter */
-    /* Clients read before any is answered: enough to fill batches, few enough to stay in cache. */
-    CLIENTS_PER_ROUND = 64,
 };
 
 static _Thread_local Worker *own_worker;
@@ -111,7 +110,7 @@ static void do_timed_work(Worker *worker) {
 }
 
 static void do_round(Worker *worker) {
-    connections_read(worker, CLIENTS_PER_ROUND);
+    connections_read(worker);
     worker_enter(worker);
     if (worker->tick_due || worker->upkeep_due) do_timed_work(worker);
     deliver_mail(worker);
@@ -173,6 +172,7 @@ void worker_run(Worker *worker) {
     TAILQ_FOREACH (client, &worker->clients, link) client_close(client);
     clients_reap(worker);
     worker_leave(worker);
+    transfers_close();
     store_close_session(worker->session);
     worker->session = NULL;
 }

@@ -2,9 +2,11 @@
 import contextlib
 import pathlib
 import re
+import os
 import signal
 import socket
 import subprocess
+import sys
 
 import pytest
 
@@ -182,3 +184,30 @@ def test_sloppy_line_ends_in_a_request_do_not_reach_the_log(start):
     assert [client.read(), client.read()] == ["OK", 1]
     log, = server.folder.glob("appendonlydir/*.incr.aof")
     assert log.read_bytes().endswith(encode("SET", "k", "v") + encode("INCR", "n"))
+
+
+# A seccomp filter as container runtimes set it: io_uring_setup (425) fails with EPERM.
+FORBID_IO_URING = """
+import ctypes, os, struct, sys
+rules = ctypes.create_string_buffer(struct.pack(
+    "HBBI" * 4, 0x20, 0, 0, 0, 0x15, 0, 1, 425, 6, 0, 0, 0x50001, 6, 0, 0, 0x7fff0000))
+prctl = ctypes.CDLL(None).prctl
+assert prctl(38, 1, 0, 0, 0) == prctl(22, 2, struct.pack("HP", 4, ctypes.addressof(rules))) == 0
+os.execv(sys.argv[1], sys.argv[1:])
+"""
+
+
+@pytest.mark.parametrize("options", [{"io_uring": "no"},
+                                     {"prefix": [sys.executable, "-c", FORBID_IO_URING]}],
+                         ids=["switched off", "forbidden"])
+def test_it_serves_without_io_uring(start, options):
+    server = start(workers=1, loglevel="verbose", **options)
+    clients = [server.connect() for _ in range(8)]
+    assert [client("PING") for client in clients] == ["PONG"] * 8
+    server.process.send_signal(signal.SIGSTOP)  # so that all are ready in one turn
+    os.waitpid(server.process.pid, os.WUNTRACED)
+    for client in clients:
+        client.send("INCR", "n")
+    server.process.send_signal(signal.SIGCONT)
+    assert sorted(client.read() for client in clients) == list(range(1, 9))
+    assert "without io_uring" in server.log()
