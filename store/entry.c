@@ -104,7 +104,7 @@ bool entry_set(Entry *entry, ValueType type, Slice value, int64_t expiry_ms) {
     if (old && !old->boxed &&
         item_value(old).len - value.len + RESHAPE_WITHIN_BYTES <= 2UL * RESHAPE_WITHIN_BYTES) {
         if (!reshape(entry, value.len, expiry_ms)) return false;
-        if (value.data) memcpy(item_bytes(entry->item), value.data, value.len);
+        if (value.data) item_fill(entry->item, value);
     } else if (!set_fresh(entry, value, expiry_ms)) {
         return false;
     }

@@ -1,7 +1,14 @@
 #include "store/item.h"
 
 #include "store/heap.h"
+#include "store/lock.h"
 #include "store/reclaim.h"
+
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
+enum { UNCACHED_FROM_BYTES = 48 * 1024 };
 
 enum { LAZY_BOX_LENGTH = 64, LAZY_BYTES = 4 * 1024 * 1024 };
 
@@ -46,8 +53,32 @@ static inline Item *build(Slice key, Slice value, int64_t expiry_ms, void *(*all
     *item = (Item){.type = TYPE_STRING};
     write_shape(item, key.len, value.len, expiry_ms);
     if (key.len) memcpy(item_bytes(item) - key.len, key.data, key.len);
-    if (value.data) memcpy(item_bytes(item), value.data, value.len);
+    if (value.data) item_fill(item, value);
     return item;
+}
+
+/* A value too large to stay in the cache is stored past it, which spares reading the old bytes. */
+__attribute__((noinline)) static void copy_large(char *to, Slice from) {
+    size_t done = 0;
+#ifdef __SSE2__
+    done = -(uintptr_t)to % CACHE_LINE;
+    memcpy(to, from.data, done);
+    for (; from.len - done >= CACHE_LINE; done += CACHE_LINE) {
+        const __m128i *source = (const void *)(from.data + done);
+        __m128i *line = (void *)(to + done);
+        _Pragma("GCC unroll 4") for (int i = 0; i < 4; i++)
+            _mm_stream_si128(line + i, _mm_loadu_si128(source + i));
+    }
+    _mm_sfence();
+#endif
+    memcpy(to + done, from.data + done, from.len - done);
+}
+
+void item_fill(Item *item, Slice value) {
+    if (value.len >= UNCACHED_FROM_BYTES)
+        copy_large(item_bytes(item), value);
+    else
+        memcpy(item_bytes(item), value.data, value.len);
 }
 
 Item *item_new(Slice key, Slice value, int64_t expiry_ms) {

@@ -98,6 +98,8 @@ static inline int64_t item_expiry(const Item *item) {
 /* A string item. With value.data NULL the value bytes are left for the caller to fill. NULL when
  * memory runs out, which only an item larger than HEAP_PAGED_MAX can meet. */
 Item *item_new(Slice key, Slice value, int64_t expiry_ms);
+/* Copies in a value of the length that the item has. */
+void item_fill(Item *item, Slice value);
 /* Changes the value's length and the expiry, keeping the key, the flags and the value's prefix.
  * The item may move. On NULL it is unchanged. */
 Item *item_reshape(Item *item, size_t value_len, int64_t expiry_ms);

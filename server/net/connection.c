@@ -13,33 +13,14 @@
 #include <unistd.h>
 
 enum {
-    BUFFER_BYTES = 16 * 1024,
     READ_ROOM_MIN = 4 * 1024,
-    READ_BYTES_MAX = 1024 * 1024,
+    READ_BYTES_MAX = 2 * 1024 * 1024,
+    ROUND_LARGE_BYTES = 256 * 1024, /* large requests run while they are still in the cache */
     WRITE_BYTES_MAX = 4 * 1024 * 1024,
     PAUSE_AT_BYTES = 256 * 1024,
     STUCK_AFTER_US = 100 * 1000,
     UNAUTHENTICATED_BYTES_MAX = 32 * 1024, /* the longest password, and one more read */
 };
-
-static void borrow_buffer(Worker *worker, Buffer *buffer) {
-    if (buffer->data) return;
-    buffer->data =
-        worker->spare_count ? worker->spare_buffers[--worker->spare_count] : malloc(BUFFER_BYTES);
-    if (!buffer->data && memory_note_refusal(BUFFER_BYTES)) buffer->data = malloc(BUFFER_BYTES);
-    buffer->capacity = buffer->data ? BUFFER_BYTES : 0;
-}
-
-/* A larger one stays with its client, who is likely to need it again, until connections_tend. */
-static void return_buffer(Worker *worker, Buffer *buffer) {
-    buffer->len = 0;
-    if (buffer->capacity > BUFFER_BYTES) return;
-    if (buffer->capacity == BUFFER_BYTES && worker->spare_count < SPARE_BUFFERS_MAX)
-        worker->spare_buffers[worker->spare_count++] = buffer->data;
-    else
-        free(buffer->data);
-    *buffer = (Buffer){0};
-}
 
 static void cut(Client *client, const char *reason) {
     log_warning("Closing client id=%" PRIu64 " addr=%s: %s", client->id, client->address, reason);
@@ -51,7 +32,7 @@ static const OutputLimit *output_limit(const Client *client) {
 }
 
 void connection_prepare_output(Client *client) {
-    borrow_buffer(client->worker, &client->output);
+    buffer_pool_lend(&client->worker->buffers, &client->output, false);
     size_t hard_bytes = (size_t)output_limit(client)->hard_bytes;
     client->output.limit = client->output_sent + (hard_bytes ? hard_bytes : OUTPUT_CEILING_BYTES);
     client_enqueue(client, TO_WRITE);
@@ -76,7 +57,7 @@ static void end_input(Client *client) {
 
 static bool make_input_room(Client *client) {
     Buffer *input = &client->input;
-    borrow_buffer(client->worker, input);
+    buffer_pool_lend(&client->worker->buffers, input, client->sends_large);
     if (input->capacity - input->len > READ_ROOM_MIN) return true;
     if (client->input_used >= connection_unread(client)) {
         buffer_drop_front(input, client->input_used);
@@ -99,7 +80,7 @@ static void cut_for_lack_of_memory(Client *client) {
 /* One that sends faster than its share runs is held back by its socket, not by our memory. A
  * transport may hold bytes that the socket would not announce again, so it is read for longer. */
 static bool has_backlog(const Client *client) {
-    size_t enough = client->transport ? READ_BYTES_MAX : BUFFER_BYTES;
+    size_t enough = client->transport ? READ_BYTES_MAX : POOLED_BYTES;
     return (client->queued >> TO_RUN & 1) && connection_unread(client) > enough;
 }
 
@@ -128,6 +109,7 @@ static void finish_read(Client *client, ssize_t got) {
     }
     Worker *worker = client->worker;
     client->input.len += (size_t)got;
+    client->sends_large = client->input.len >= POOLED_BYTES;
     counter_add(&worker->stats.bytes_in, (uint64_t)got);
     counter_add(&worker->stats.reads, 1);
     size_t limit = client->authenticated ? (size_t)worker->limits.query_buffer_bytes
@@ -141,8 +123,13 @@ static void finish_read(Client *client, ssize_t got) {
 void connections_read(Worker *worker) {
     Transfer transfers[TRANSFERS_MAX];
     unsigned count = 0;
-    for (Client *client; count < TRANSFERS_MAX && (client = client_dequeue(worker, TO_READ));)
-        count += plan_read(client, &transfers[count]);
+    for (size_t large_bytes = 0; count < TRANSFERS_MAX && large_bytes < ROUND_LARGE_BYTES;) {
+        Client *client = client_dequeue(worker, TO_READ);
+        if (!client) break;
+        if (!plan_read(client, &transfers[count])) continue;
+        if (client->sends_large) large_bytes += transfers[count].size;
+        count++;
+    }
     transfers_run(transfers, count, RECEIVE);
     for (unsigned i = 0; i < count; i++) finish_read(transfers[i].client, transfers[i].result);
 }
@@ -182,7 +169,10 @@ static void await_writable(Client *client) {
 }
 
 static void finish_output(Client *client) {
-    return_buffer(client->worker, &client->output);
+    /* A large one stays with its client, who is likely to need it again, until connections_tend. */
+    client->output.len = 0;
+    if (client->output.capacity <= POOLED_BYTES)
+        buffer_pool_take(&client->worker->buffers, &client->output);
     client->output_allowance = PAUSE_AT_BYTES;
     bool has_more_to_run = (client->queued >> TO_RUN & 1) && !client->suspended;
     if (client->closes_after_reply || (client->input_ended && !has_more_to_run))
@@ -197,7 +187,7 @@ static void finish_write(Client *client) {
         client_enqueue(client, TO_RUN);
     }
     if (!connection_unread(client)) {
-        return_buffer(client->worker, &client->input);
+        buffer_pool_take(&client->worker->buffers, &client->input);
         client->input_used = 0;
     }
     if (connection_unsent(client))
@@ -281,6 +271,7 @@ void connection_close(Client *client) {
 }
 
 void connections_tend(Worker *worker) {
+    buffer_pool_free_large(&worker->buffers);
     int64_t timeout_ms = network_settings.idle_timeout_seconds * 1000;
     Client *client;
     TAILQ_FOREACH (client, &worker->clients, link) {
@@ -288,7 +279,6 @@ void connections_tend(Worker *worker) {
         bool may_idle = client->suspended || client->class != CLASS_NORMAL || client->replays;
         if (timeout_ms && idle_ms > timeout_ms && !may_idle) client_close(client);
         if (client->executing || !counter_get(&client->buffer_bytes)) continue;
-        if (!client->input.len) buffer_free(&client->input);
         if (!client->output.len && !client->output.failed) buffer_free(&client->output);
         publish_sizes(client);
     }

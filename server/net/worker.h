@@ -10,6 +10,7 @@
 #include "server/changes.h"
 #include "server/command.h"
 #include "server/feature.h"
+#include "server/net/buffer_pool.h"
 
 #include <event2/event.h>
 #include <pthread.h>
@@ -71,7 +72,7 @@ typedef struct ClientQueue {
     size_t length;
 } ClientQueue;
 
-enum { SPARE_BUFFERS_MAX = 128, TICKS_PER_SECOND = 10 };
+enum { TICKS_PER_SECOND = 10 };
 
 struct Worker {
     unsigned index;
@@ -80,8 +81,7 @@ struct Worker {
     TAILQ_HEAD(, Client) clients; /* changes inside the gate */
     ClientQueue queues[QUEUES];
     ClientLimits limits; /* a copy of the settings, for use outside the gate */
-    char *spare_buffers[SPARE_BUFFERS_MAX];
-    unsigned spare_count;
+    BufferPool buffers;
     Arguments arguments; /* kept between batches */
 
     Effects effects;

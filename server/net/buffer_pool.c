@@ -1,0 +1,34 @@
+#include "server/net/buffer_pool.h"
+
+#include "store/memory.h"
+
+#include <stdlib.h>
+
+enum { LARGE_BYTES_MAX = 4 * 1024 * 1024 };
+
+void buffer_pool_lend(BufferPool *pool, Buffer *buffer, bool wants_large) {
+    if (buffer->data) return;
+    if (wants_large && pool->large_count) {
+        *buffer = pool->large[--pool->large_count];
+        return;
+    }
+    buffer->data = pool->small_count ? pool->small[--pool->small_count] : malloc(POOLED_BYTES);
+    if (!buffer->data && memory_note_refusal(POOLED_BYTES)) buffer->data = malloc(POOLED_BYTES);
+    buffer->capacity = buffer->data ? POOLED_BYTES : 0;
+}
+
+void buffer_pool_take(BufferPool *pool, Buffer *buffer) {
+    size_t capacity = buffer->capacity;
+    if (capacity == POOLED_BYTES && pool->small_count < POOLED_SMALL_MAX)
+        pool->small[pool->small_count++] = buffer->data;
+    else if (capacity > POOLED_BYTES && capacity <= LARGE_BYTES_MAX &&
+             pool->large_count < POOLED_LARGE_MAX)
+        pool->large[pool->large_count++] = (Buffer){.data = buffer->data, .capacity = capacity};
+    else
+        free(buffer->data);
+    *buffer = (Buffer){0};
+}
+
+void buffer_pool_free_large(BufferPool *pool) {
+    while (pool->large_count) buffer_free(&pool->large[--pool->large_count]);
+}
