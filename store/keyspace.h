@@ -25,7 +25,7 @@ typedef struct Database {
 } Database;
 
 typedef struct Shard {
-    _Alignas(CACHE_LINE) Lock lock;
+    _Alignas(2 * CACHE_LINE) Lock lock; /* processors fetch lines in pairs */
 } Shard;
 
 /* The state of compaction.c. The plain fields belong to the thread that set `surveying`. */

@@ -10,7 +10,7 @@
 #include <time.h>
 
 enum {
-    SLICE_NS = 700 * 1000,
+    SLICE_NS = 500 * 1000,
     SURVEY_EVERY_MS = 20,
     /* A sweep that finds fewer expired keys than this is not worth hurrying. */
     HURRY_FROM_EXPIRED_PER_1000 = 10,

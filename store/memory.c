@@ -170,9 +170,10 @@ void *memory_zalloc(size_t size) {
 }
 
 void *memory_zalloc_aligned(size_t size) {
-    size = (size + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE;
+    enum { LINE_PAIR = 2 * CACHE_LINE };
+    size = (size + LINE_PAIR - 1) / LINE_PAIR * LINE_PAIR;
     void *block;
-    while (!(block = aligned_alloc(CACHE_LINE, size))) memory_spend_reserve(size);
+    while (!(block = aligned_alloc(LINE_PAIR, size))) memory_spend_reserve(size);
     memory_account((ptrdiff_t)memory_block_size(block));
     return memset(block, 0, size);
 }

@@ -1,5 +1,6 @@
 #include "store/segment.h"
 
+#include "store/backends/cuckooduo.h"
 #include "store/memory.h"
 
 enum {
@@ -94,14 +95,19 @@ void item_list_init(ItemList *list) {
 }
 
 void item_list_add_segment(ItemList *list, const Segment *segment) {
-    if (list->count + segment->count > list->capacity) {
-        list->capacity = list->count + segment->count;
+    if (list->count + segment->count >= list->capacity) {
+        list->capacity = list->count + segment->count + 1;
         Item **items = memory_alloc(list->capacity * sizeof(void *));
         memcpy(items, list->items, list->count * sizeof(void *));
         item_list_free(list);
         list->items = items;
     }
-    for (uint32_t index = 0, end = segment->capacity + segment->stashed; index < end; index++) {
+    uint32_t index = 0;
+    if (backends[segment->backend] == &cuckooduo_backend) {
+        list->count += cuckooduo_list(segment_slots(segment), list->items + list->count);
+        index = segment->capacity;
+    }
+    for (uint32_t end = segment->capacity + segment->stashed; index < end; index++) {
         Item *item = segment_item_at(segment, index);
         if (item) list->items[list->count++] = item;
     }

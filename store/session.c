@@ -79,6 +79,17 @@ void store_leave(Session *session) {
     open_gate(session->store);
 }
 
+void store_prefetch_lock(const Session *session, uint64_t hash) {
+    const Lock *lock = &session->store->shards[store_shard(hash)].lock;
+#ifdef __x86_64__
+    __asm__ volatile("prefetchw %0"
+                     :
+                     : "m"(*lock)); /* the builtin asks for ownership only with -march */
+#else
+    __builtin_prefetch(lock, 1);
+#endif
+}
+
 void store_lock(Session *session, ShardSet shards) {
     if (!session->must_lock) return;
     session->locked = shards;

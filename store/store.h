@@ -93,6 +93,9 @@ void store_refresh_time(Session *session);
 /* [gate] The stages of a batched lookup, as in table.h. */
 const Table *store_table(const Session *session, int db, uint64_t hash);
 
+/* Fetches a shard's lock from the core that took it last; best a few operations ahead of need. */
+void store_prefetch_lock(const Session *session, uint64_t hash);
+
 /* [shard] NULL if the key is absent. */
 const Item *store_read(Session *session, int db, Key key);
 

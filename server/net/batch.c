@@ -7,6 +7,7 @@
 
 enum {
     BATCH_REQUESTS = 32,
+    LOCKS_AHEAD = 2,
     BATCHES_PER_SHARE = 16, /* a client with more to run waits for the next round */
 };
 
@@ -72,8 +73,12 @@ __attribute__((noinline)) static void run_batch(Batch *batch) {
     const Request *end = batch->requests + batch->count;
     for (const Request *request = batch->requests; request < end; request++)
         if (request->table) table_prefetch_item(request->table, request->hash);
-    for (const Request *request = batch->requests; request < end; request++)
+    const Session *session = batch->worker->session;
+    for (const Request *request = batch->requests; request < end; request++) {
+        if (session->must_lock && end - request > LOCKS_AHEAD)
+            store_prefetch_lock(session, request[LOCKS_AHEAD].hash);
         run_request(batch, request);
+    }
     batch->count = 0;
     arguments_clear(&batch->arguments);
 }

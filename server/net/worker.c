@@ -16,7 +16,7 @@
 #include <unistd.h>
 
 enum {
-    UPKEEP_PAUSE_US = 2000, /* between slices of background work, which then takes a quarter */
+    UPKEEP_PAUSE_US = 1500, /* between slices of background work, which then takes a quarter */
 };
 
 static _Thread_local Worker *own_worker;

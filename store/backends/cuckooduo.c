@@ -176,8 +176,12 @@ static inline bool place(Slots slots, Probe probe, unsigned vacant, Item *item,
     if (!vacant) return kick_into(slots, probe, item, path_limit);
     unsigned in_first = (unsigned)__builtin_ctz(vacant | 1U << BUCKET_SLOTS);
     unsigned in_second = (unsigned)__builtin_ctz((vacant | 1U << 16) >> BUCKET_SLOTS);
-    unsigned bit = in_first < in_second ? in_first : in_second + BUCKET_SLOTS;
-    fill(bucket_at(probe, bit), bit % BUCKET_SLOTS, bit < FP2_SLOTS ? probe.fp2 : probe.fp1, item);
+    /* Each choice is a coin toss, so none is a branch. */
+    unsigned second = in_first >= in_second;
+    unsigned slot = in_first < in_second ? in_first : in_second;
+    unsigned is_fp2 = (slot + second * BUCKET_SLOTS) < FP2_SLOTS;
+    uint16_t print = probe.fp1 ^ ((probe.fp1 ^ probe.fp2) & -is_fp2);
+    fill(bucket_at(probe, second * BUCKET_SLOTS), slot, print, item);
     return true;
 }
 
@@ -238,9 +242,21 @@ static uint32_t capacity(uint32_t shape) {
     return shape * 2 * BUCKET_SLOTS;
 }
 
+size_t cuckooduo_list(Slots slots, Item **items) {
+    const Bucket *buckets = slots.memory;
+    size_t count = 0;
+    for (const Bucket *bucket = buckets; bucket < buckets + 2 * slots.shape; bucket++) {
+        _Pragma("GCC unroll 8") for (unsigned slot = 0; slot < BUCKET_SLOTS; slot++) {
+            items[count] = ref_item(&bucket->refs[slot]);
+            count += bucket->fingerprints[slot] != VACANT;
+        }
+    }
+    return count;
+}
+
 const Backend cuckooduo_backend = {
     .name = "cuckooduo",
-    .fresh_bytes_per_8 = 82,
+    .fresh_bytes_per_8 = 83,
     .max_load_percent = 96,
     .shape_for = shape_for,
     .capacity = capacity,

@@ -8,7 +8,14 @@
 #include <stdlib.h>
 #include <time.h>
 
-enum { KEY_BYTES = 16, BATCH = 16, OPERATIONS = 8 * 1000 * 1000, TRIALS = 5, SLOW_US = 1000 };
+enum {
+    KEY_BYTES = 16,
+    BATCH = 16,
+    LOCKS_AHEAD = 3,
+    OPERATIONS = 8 * 1000 * 1000,
+    TRIALS = 5,
+    SLOW_US = 1000
+};
 
 static Store *store;
 static size_t key_count;
@@ -42,9 +49,12 @@ static void *work(void *unused) {
             keys[i] = key_of(texts[i], random_below(key_count));
             table_prefetch_slots(store_table(session, 0, keys[i].hash), keys[i].hash);
         }
-        for (int i = 0; i < BATCH; i++)
-            table_prefetch_item(store_table(session, 0, keys[i].hash), keys[i].hash);
         for (int i = 0; i < BATCH; i++) {
+            table_prefetch_item(store_table(session, 0, keys[i].hash), keys[i].hash);
+            if (i < LOCKS_AHEAD) store_prefetch_lock(session, keys[i].hash);
+        }
+        for (int i = 0; i < BATCH; i++) {
+            if (i + LOCKS_AHEAD < BATCH) store_prefetch_lock(session, keys[i + LOCKS_AHEAD].hash);
             store_lock(session, store_shard_set(keys[i].hash));
             if (i % 2)
                 set(session, keys[i], EXPIRY_NEVER);
