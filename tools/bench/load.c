@@ -108,7 +108,7 @@ static bool receive(Run *run, Connection *connection) {
     const Buffer *replies = &run->script.replies;
     ssize_t got = recv(connection->fd, input, sizeof input, 0);
     if (got <= 0 || (size_t)got > replies->len - connection->received ||
-        memcmp(input, replies->data + connection->received, (size_t)got) != 0)
+        memcmp(input, buffer_slice(replies).data + connection->received, (size_t)got) != 0)
         return false;
     connection->received += (size_t)got;
     run->busy -= connection->received == replies->len;

@@ -2,6 +2,7 @@
 
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
 UNIT_SUPPORT := $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard tests/unit/support/*.c))
+TESTS ?= tests/server
 PYTEST := $(PYTHON) -m pytest -q -p no:cacheprovider
 
 .PHONY: test test-unit test-server lint format
@@ -22,7 +23,7 @@ test-unit: $(UNIT_TESTS) $(BUILD)/duokv-server
 	@set -e; for test in $(UNIT_TESTS); do DUOKV_BUILD=$(BUILD) $$test; done
 
 test-server: $(BUILD)/duokv-server
-	DUOKV_BUILD=$(BUILD) $(PYTEST) -n 2 tests/server $(ARGS)
+	DUOKV_BUILD=$(BUILD) $(PYTEST) -n 2 $(TESTS) $(ARGS)
 
 lint:
 	@tools/install-packages build test lint
