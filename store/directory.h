@@ -18,13 +18,18 @@ typedef struct Directory {
     _Atomic uintptr_t words[];
 } Directory;
 
+/* NULL if the table has no segment yet. */
+static inline _Atomic uintptr_t *directory_place(const Table *table, uint32_t position) {
+    uintptr_t packed = atomic_load_explicit(&table->directory, memory_order_acquire);
+    if (!packed) return NULL;
+    Directory *directory = (Directory *)(packed & ADDRESS_MASK);
+    return &directory->words[(uint64_t)position << (packed >> ADDRESS_BITS) >> 32];
+}
+
 /* 0 if the table has no segment yet. */
 static inline uintptr_t directory_word(const Table *table, uint32_t position) {
-    uintptr_t packed = atomic_load_explicit(&table->directory, memory_order_acquire);
-    if (!packed) return 0;
-    Directory *directory = (Directory *)(packed & ADDRESS_MASK);
-    uint64_t index = (uint64_t)position << (packed >> ADDRESS_BITS) >> 32;
-    return atomic_load_explicit(&directory->words[index], memory_order_relaxed);
+    _Atomic uintptr_t *place = directory_place(table, position);
+    return place ? atomic_load_explicit(place, memory_order_relaxed) : 0;
 }
 
 static inline Segment *word_segment(uintptr_t word) {

@@ -18,7 +18,11 @@ enum {
          ? backends[word_backend_id(word)]->operation(word_slots(word), __VA_ARGS__) \
          : cuckooduo_##operation(word_slots(word), __VA_ARGS__))
 
-void table_prefetch_slots(const Table *table, uint64_t hash) {
+void table_prefetch_directory(const Table *table, uint64_t hash) {
+    __builtin_prefetch(directory_place(table, hashing_position(hash)));
+}
+
+__attribute__((flatten)) void table_prefetch_slots(const Table *table, uint64_t hash) {
     uintptr_t word = directory_word(table, hashing_position(hash));
     if (word) LOOK_UP(word, prefetch, hash);
 }

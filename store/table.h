@@ -31,8 +31,9 @@ void table_remove(Table *table, uint64_t hash, const Item *item);
 /* Frees the items too, and leaves an empty table. */
 void table_destroy(Table *table);
 
-/* The stages of a batched lookup: run the first for every key, then the second, then find them.
- * Both are safe without the lock, against anything but table_destroy. */
+/* The stages of a batched lookup: run each for every key in turn, then find the keys. The first
+ * pays only in large tables. All are safe without the lock, against anything but table_destroy. */
+void table_prefetch_directory(const Table *table, uint64_t hash);
 void table_prefetch_slots(const Table *table, uint64_t hash);
 void table_prefetch_item(const Table *table, uint64_t hash);
 

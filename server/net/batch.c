@@ -72,6 +72,8 @@ static inline void run_request(Batch *batch, const Request *request) {
 __attribute__((noinline)) static void run_batch(Batch *batch) {
     const Request *end = batch->requests + batch->count;
     for (const Request *request = batch->requests; request < end; request++)
+        if (request->table) table_prefetch_slots(request->table, request->hash);
+    for (const Request *request = batch->requests; request < end; request++)
         if (request->table) table_prefetch_item(request->table, request->hash);
     const Session *session = batch->worker->session;
     for (const Request *request = batch->requests; request < end; request++) {
@@ -97,7 +99,7 @@ static inline bool add_request(Batch *batch, Client *client, size_t first_argume
     if (command && command->keys[0].first == 1 && argc > 1) {
         request->hash = hashing_key(argv[1]);
         request->table = store_table(batch->worker->session, client->db, request->hash);
-        table_prefetch_slots(request->table, request->hash);
+        table_prefetch_directory(request->table, request->hash);
     }
     if (command && (command->scope || (command->flags & CMD_ALONE))) return false;
     return batch->count < BATCH_REQUESTS && !batch->arguments.unquoted.len;
