@@ -196,7 +196,11 @@ def test_subscriptions_cannot_take_all_memory(capped):
     server, bystander = capped(cap=72 * MB)
     client = server.connect()
     names = (f"{n}{TEXT}" for n in itertools.count())
-    assert next(reply for name in names
-                if isinstance(reply := client("SUBSCRIBE", name), Error)) == NO_MEMORY
+    try:
+        assert next(reply for name in names
+                    if isinstance(reply := client("SUBSCRIBE", name), Error)) == NO_MEMORY
+    except ConnectionError:
+        # A tick came between the start of the shortage and its next request.
+        assert "the system is short of memory" in server.log()
     client.close()
     wait_until(lambda: bystander("SET", "new", "v") == "OK")
