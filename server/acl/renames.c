@@ -48,4 +48,4 @@ static const Setting rows[] = {
      .flags = SETTING_FIXED | SETTING_SECRET},
 };
 
-SETTING_GROUP("Security", rows)
+SETTING_GROUP("Security: command names", rows)
