@@ -23,6 +23,7 @@ enum {
 static Registry read_keys[STORE_SHARDS], prefixes;
 static atomic_size_t key_count; /* over all of read_keys */
 static _Thread_local size_t keys_added;
+static Lock evicting; /* or two workers would each remove the one key too many */
 
 typedef struct ChangedKey {
     Slice name;         /* `data` is set only once all have been gathered */
@@ -158,6 +159,7 @@ static void enforce_limit(Session *session) {
     size_t budget = keys_added + SPARE_EVICTIONS;
     keys_added = 0;
     if (!limit || key_count <= limit) return;
+    lock_acquire(&evicting);
     for (uint64_t shard = random_next(); budget > 0 && key_count > limit; shard++) {
         store_lock(session, (ShardSet)1 << shard % STORE_SHARDS);
         Roster *roster = registry_random(&read_keys[shard % STORE_SHARDS]);
@@ -165,6 +167,7 @@ static void enforce_limit(Session *session) {
         store_unlock(session);
         budget -= roster != NULL;
     }
+    lock_release(&evicting);
 }
 
 /* Broadcasts. */
