@@ -1,12 +1,12 @@
 #include "server/server.h"
 
-#include "server/clock.h"
 #include "server/command.h"
 #include "server/feature.h"
-#include "server/log.h"
 #include "server/net/listener.h"
 #include "server/net/worker.h"
-#include "server/shutdown.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
+#include "server/process/shutdown.h"
 #include "server/store_settings.h"
 #include "store/memory.h"
 

@@ -1,7 +1,7 @@
 #include "server/timing.h"
 
-#include "server/clock.h"
 #include "server/net/client.h"
+#include "server/process/clock.h"
 
 static void spend(Worker *worker, const Command *command, int64_t each_ns, unsigned count) {
     worker->stats.commands[command->id].ns += (uint64_t)each_ns * count;

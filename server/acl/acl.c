@@ -7,10 +7,10 @@
 #include "server/acl/renames.h"
 #include "server/acl/user_files.h"
 #include "server/args.h"
-#include "server/clock.h"
-#include "server/log.h"
 #include "server/net/address.h"
 #include "server/net/connection.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
 #include "server/reply.h"
 
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 #include "server/acl/denials.h"
 
 #include "conf/groups/security.h"
-#include "server/client_list.h"
+#include "server/clients/client_list.h"
 #include "server/reply.h"
 #include "server/transaction.h"
 #include "store/memory.h"

@@ -2,9 +2,9 @@
 #include "server/acl/users.h"
 
 #include "conf/groups/security.h"
-#include "server/client_list.h"
-#include "server/log.h"
-#include "server/pubsub.h"
+#include "server/clients/client_list.h"
+#include "server/events/pubsub.h"
+#include "server/process/log.h"
 #include "store/memory.h"
 
 static UserList users;

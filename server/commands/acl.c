@@ -3,7 +3,7 @@
 #include "server/acl/denials.h"
 #include "server/acl/user_files.h"
 #include "server/commands/handler.h"
-#include "server/log.h"
+#include "server/process/log.h"
 
 #include <errno.h>
 #include <openssl/rand.h>

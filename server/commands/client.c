@@ -1,10 +1,10 @@
 /* CLIENT: a connection's own settings, and the operator's view of all of them. */
 #include "server/acl/users.h"
-#include "server/blocking.h"
-#include "server/client_list.h"
-#include "server/client_traits.h"
+#include "server/clients/client_list.h"
+#include "server/clients/client_traits.h"
+#include "server/clients/pause.h"
 #include "server/commands/handler.h"
-#include "server/pause.h"
+#include "server/events/blocking.h"
 #include "store/memory.h"
 
 #include <stdlib.h>

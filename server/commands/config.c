@@ -3,8 +3,8 @@
 #include "server/commands/handler.h"
 #include "server/glob.h"
 #include "server/guard.h"
-#include "server/log.h"
 #include "server/net/client.h"
+#include "server/process/log.h"
 #include "store/memory.h"
 
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* Commands about the connection itself. */
 #include "server/acl/acl.h"
 #include "server/acl/users.h"
-#include "server/client_traits.h"
+#include "server/clients/client_traits.h"
 #include "server/commands/handler.h"
 #include "store/memory.h"
 

@@ -1,6 +1,6 @@
 /* DEBUG and those of its subcommands that belong to no feature. */
 #include "server/commands/handler.h"
-#include "server/log.h"
+#include "server/process/log.h"
 #include "store/memory.h"
 
 #include <errno.h>

@@ -7,9 +7,9 @@
 #include "store/hot_keys.h"
 #include "conf/groups/keyspace.h"
 #include "server/acl/acl.h"
-#include "server/clock.h"
 #include "server/commands/handler.h"
 #include "server/net/worker.h"
+#include "server/process/clock.h"
 #include "store/memory.h"
 
 #include <math.h>

@@ -1,9 +1,9 @@
 /* Commands that push, pop and move at the ends of lists, and those that wait to do so.
  *
  * A command that can wait is logged as the plain pop or move that it came to. */
-#include "server/blocking.h"
 #include "server/commands/collection.h"
 #include "server/commands/handler.h"
+#include "server/events/blocking.h"
 
 static const char *const end_names[] = {[LIST_LEFT] = "LEFT", [LIST_RIGHT] = "RIGHT"};
 static const char *const push_events[] = {[LIST_LEFT] = "lpush", [LIST_RIGHT] = "rpush"};

@@ -1,8 +1,8 @@
 /* Commands that save and reload the whole data set. */
 #include "server/commands/handler.h"
-#include "server/log.h"
 #include "server/persist/aof.h"
 #include "server/persist/saving.h"
+#include "server/process/log.h"
 
 static bool check_no_background_save(Call *call) {
     return !background_is_under_way(saving_job()) ||

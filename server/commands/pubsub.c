@@ -1,5 +1,5 @@
 /* Commands that publish, subscribe and inspect channels. */
-#include "server/pubsub.h"
+#include "server/events/pubsub.h"
 
 #include "server/commands/handler.h"
 #include "server/glob.h"

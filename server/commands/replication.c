@@ -2,6 +2,7 @@
 #include "server/commands/replication.h"
 
 #include "server/commands/handler.h"
+#include "server/events/tracking.h"
 #include "server/replication/failover.h"
 #include "server/replication/info.h"
 #include "server/replication/link.h"
@@ -9,7 +10,6 @@
 #include "server/replication/replica.h"
 #include "server/replication/sync.h"
 #include "server/replication/wait.h"
-#include "server/tracking.h"
 
 bool arg_host(Call *call, Slice arg, char host[static HOST_TEXT_MAX]) {
     bool is_valid = arg.len > 0 && arg.len < HOST_TEXT_MAX;

@@ -1,10 +1,10 @@
 /* TIME, SHUTDOWN and LOLWUT. */
 #include "server/server.h"
 
-#include "server/clock.h"
 #include "server/commands/handler.h"
-#include "server/log.h"
-#include "server/shutdown.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
+#include "server/process/shutdown.h"
 #include "server/stall.h"
 
 static void time_command(Call *call) {

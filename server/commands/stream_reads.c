@@ -1,7 +1,7 @@
 /* XREAD and XREADGROUP. Every key and id is checked before anything is read, so that an error
  * leaves no entry delivered. */
-#include "server/blocking.h"
 #include "server/commands/stream_shift.h"
+#include "server/events/blocking.h"
 #include "store/memory.h"
 
 /* The most that a client which gave no COUNT is woken with. */

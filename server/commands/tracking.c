@@ -1,5 +1,5 @@
 /* The CLIENT subcommands for client-side caching. */
-#include "server/tracking.h"
+#include "server/events/tracking.h"
 
 #include "server/commands/handler.h"
 

@@ -3,9 +3,9 @@
 
 #include "server/commands/handler.h"
 #include "server/dispatch.h"
+#include "server/events/watch.h"
 #include "server/lease.h"
-#include "server/log.h"
-#include "server/watch.h"
+#include "server/process/log.h"
 #include "store/memory.h"
 
 #include <inttypes.h>

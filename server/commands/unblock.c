@@ -1,6 +1,6 @@
 /* CLIENT UNBLOCK. */
-#include "server/blocking.h"
 #include "server/commands/handler.h"
+#include "server/events/blocking.h"
 #include "server/net/client.h"
 
 static void unblock_command(Call *call) {

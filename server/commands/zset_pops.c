@@ -1,6 +1,6 @@
 /* Commands that take members from either end of a sorted set, at once or after waiting. */
-#include "server/blocking.h"
 #include "server/commands/zsets.h"
+#include "server/events/blocking.h"
 
 typedef enum End { LOWEST, HIGHEST } End;
 

@@ -1,6 +1,6 @@
 /* The INFO sections about the process: server, cpu and cluster. */
-#include "server/clock.h"
 #include "server/info/sections.h"
+#include "server/process/clock.h"
 #include "server/process/supervisor.h"
 #include "server/server.h"
 

@@ -1,9 +1,9 @@
 /* The INFO sections that sum the workers' counters.
  *
  * Each worker samples its own counters on every tick, so that rates need no shared writes. */
-#include "server/clock.h"
 #include "server/info/sections.h"
 #include "server/info/usage.h"
+#include "server/process/clock.h"
 #include "server/server.h"
 #include "store/memory.h"
 #include "store/reclaim.h"

@@ -1,7 +1,7 @@
 /* The INFO sections about clients and memory. */
 #include "server/info/usage.h"
 
-#include "server/client_list.h"
+#include "server/clients/client_list.h"
 #include "server/info/sections.h"
 #include "server/memory/clients.h"
 #include "store/heap.h"

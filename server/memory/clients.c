@@ -1,9 +1,9 @@
 #include "server/memory/clients.h"
 
 #include "conf/groups/memory.h"
-#include "server/client_list.h"
+#include "server/clients/client_list.h"
 #include "server/dispatch.h"
-#include "server/log.h"
+#include "server/process/log.h"
 #include "server/transaction.h"
 #include "store/memory.h"
 

@@ -4,7 +4,7 @@
  * and requests pay nothing for them. */
 #pragma once
 
-#include "server/client_traits.h"
+#include "server/clients/client_traits.h"
 
 /* [alone, or on its worker] A monitor has the class of a replica without being one. */
 static inline bool client_is_replica(const Client *client) {

@@ -6,10 +6,10 @@
  * when evicted keys leave holes that new ones do not fit. A writer that outruns either is made to
  * wait a turn at a time, while other clients are served. */
 #include "conf/groups/memory.h"
-#include "server/clock.h"
 #include "server/info/info.h"
 #include "server/memory/clients.h"
 #include "server/observe/latency.h"
+#include "server/process/clock.h"
 #include "server/reply.h"
 #include "server/script/script.h"
 #include "server/stall.h"

@@ -1,10 +1,10 @@
 #include "server/net/arrival.h"
 
 #include "server/acl/acl.h"
-#include "server/log.h"
 #include "server/net/connection.h"
 #include "server/net/endpoint.h"
 #include "server/net/tls.h"
+#include "server/process/log.h"
 #include "store/memory.h"
 
 #include <errno.h>

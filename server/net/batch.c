@@ -1,8 +1,8 @@
 #include "server/net/batch.h"
 
 #include "server/dispatch.h"
-#include "server/log.h"
 #include "server/net/connection.h"
+#include "server/process/log.h"
 #include "server/reply.h"
 
 enum {

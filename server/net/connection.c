@@ -1,9 +1,9 @@
 #include "server/net/connection.h"
 
-#include "server/clock.h"
-#include "server/log.h"
 #include "server/net/address.h"
 #include "server/net/transfer.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
 #include "store/memory.h"
 
 #include <errno.h>

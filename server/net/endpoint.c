@@ -1,7 +1,7 @@
 #include "server/net/endpoint.h"
 
 #include "conf/groups/tls.h"
-#include "server/log.h"
+#include "server/process/log.h"
 
 #include <errno.h>
 #include <netdb.h>

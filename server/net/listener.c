@@ -3,10 +3,10 @@
 #include "server/net/listener.h"
 
 #include "conf/groups/tls.h"
-#include "server/log.h"
 #include "server/net/arrival.h"
 #include "server/net/client.h"
 #include "server/net/endpoint.h"
+#include "server/process/log.h"
 #include "store/memory.h"
 
 #include <errno.h>

@@ -2,9 +2,9 @@
  * each operation leaves it empty for the next connection. */
 #include "server/net/tls.h"
 
-#include "server/clock.h"
-#include "server/log.h"
 #include "server/net/tls_context.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
 #include "store/memory.h"
 
 #include <errno.h>

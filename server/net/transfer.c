@@ -1,6 +1,6 @@
 #include "server/net/transfer.h"
 
-#include "server/log.h"
+#include "server/process/log.h"
 
 #include <errno.h>
 #include <liburing.h>

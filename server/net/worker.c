@@ -1,12 +1,12 @@
 #include "server/net/worker.h"
 
-#include "server/clock.h"
-#include "server/log.h"
 #include "server/net/batch.h"
 #include "server/net/connection.h"
 #include "server/net/transfer.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
+#include "server/process/thread.h"
 #include "server/stall.h"
-#include "server/thread.h"
 #include "server/timing.h"
 #include "store/memory.h"
 

@@ -3,10 +3,10 @@
 #include "server/observe/latency.h"
 
 #include "conf/groups/latency.h"
-#include "server/clock.h"
 #include "server/commands/handler.h"
 #include "server/observe/histograms.h"
 #include "server/observe/report.h"
+#include "server/process/clock.h"
 
 #include <inttypes.h>
 

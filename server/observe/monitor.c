@@ -3,9 +3,9 @@
  *
  * A monitor has the class of a replica: it may be idle for ever, and has an output limit. */
 #include "server/acl/acl.h"
-#include "server/client_traits.h"
-#include "server/clock.h"
+#include "server/clients/client_traits.h"
 #include "server/commands/handler.h"
+#include "server/process/clock.h"
 #include "store/memory.h"
 
 #include <inttypes.h>

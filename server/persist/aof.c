@@ -5,12 +5,12 @@
 
 #include "server/dispatch.h"
 #include "server/info/info.h"
-#include "server/log.h"
 #include "server/persist/aof_folder.h"
 #include "server/persist/aof_log.h"
 #include "server/persist/aof_replies.h"
 #include "server/persist/files.h"
 #include "server/persist/saving.h"
+#include "server/process/log.h"
 #include "server/stall.h"
 
 #include <errno.h>

@@ -1,8 +1,8 @@
 #include "server/persist/aof_folder.h"
 
 #include "conf/groups/persistence.h"
-#include "server/log.h"
 #include "server/persist/files.h"
+#include "server/process/log.h"
 
 #include <dirent.h>
 #include <errno.h>

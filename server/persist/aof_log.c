@@ -11,10 +11,10 @@
 
 #include "protocol/resp.h"
 #include "server/args.h"
-#include "server/clock.h"
-#include "server/log.h"
 #include "server/persist/files.h"
-#include "server/thread.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
+#include "server/process/thread.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -4,11 +4,11 @@
 #include "server/persist/aof_replay.h"
 
 #include "conf/groups/persistence.h"
-#include "server/clock.h"
 #include "server/dispatch.h"
-#include "server/log.h"
 #include "server/persist/files.h"
 #include "server/persist/rdb_load.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
 #include "server/reply.h"
 #include "server/transaction.h"
 

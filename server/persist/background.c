@@ -2,8 +2,8 @@
 
 #include "server/dispatch.h"
 #include "server/persist/spool.h"
+#include "server/process/thread.h"
 #include "server/stall.h"
-#include "server/thread.h"
 #include "store/memory.h"
 #include "store/snapshot.h"
 

@@ -1,7 +1,7 @@
 #include "server/persist/loading.h"
 
-#include "server/clock.h"
-#include "server/log.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
 #include "server/stall.h"
 
 #include <errno.h>

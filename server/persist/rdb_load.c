@@ -3,8 +3,8 @@
 #include "server/persist/rdb_load.h"
 
 #include "conf/groups/persistence.h"
-#include "server/log.h"
 #include "server/persist/rdb_value.h"
+#include "server/process/log.h"
 #include "server/script/functions.h"
 
 #include <inttypes.h>

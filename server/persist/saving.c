@@ -1,11 +1,11 @@
 #include "server/persist/saving.h"
 
 #include "conf/groups/persistence.h"
-#include "server/clock.h"
 #include "server/dispatch.h"
 #include "server/info/info.h"
-#include "server/log.h"
 #include "server/persist/files.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
 #include "server/reply.h"
 #include "server/script/script.h"
 #include "server/stall.h"

@@ -1,6 +1,6 @@
 #include "server/persist/spool.h"
 
-#include "server/thread.h"
+#include "server/process/thread.h"
 #include "store/memory.h"
 
 #include <errno.h>

@@ -4,7 +4,7 @@
 #include "server/process/crash.h"
 
 #include "protocol/number.h"
-#include "server/log.h"
+#include "server/process/log.h"
 #include "server/server.h"
 
 #include <execinfo.h>

@@ -1,13 +1,13 @@
 #include "server/process/process.h"
 
 #include "conf/load.h"
-#include "server/log.h"
 #include "server/net/worker.h"
 #include "server/process/crash.h"
 #include "server/process/daemon.h"
+#include "server/process/log.h"
 #include "server/process/supervisor.h"
+#include "server/process/thread.h"
 #include "server/server.h"
-#include "server/thread.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,6 +1,6 @@
 #include "server/process/supervisor.h"
 
-#include "server/log.h"
+#include "server/process/log.h"
 
 #include <errno.h>
 #include <stdlib.h>

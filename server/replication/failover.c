@@ -1,10 +1,10 @@
 #include "server/replication/failover.h"
 
+#include "server/clients/pause.h"
 #include "server/commands/handler.h"
 #include "server/commands/replication.h"
 #include "server/dispatch.h"
-#include "server/log.h"
-#include "server/pause.h"
+#include "server/process/log.h"
 #include "server/replication/followers.h"
 #include "server/replication/replica.h"
 #include "server/stall.h"

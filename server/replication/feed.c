@@ -1,8 +1,8 @@
 #include "server/replication/feed.h"
 
-#include "server/clock.h"
-#include "server/log.h"
 #include "server/net/connection.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
 
 #include <inttypes.h>
 #include <unistd.h>

@@ -1,7 +1,7 @@
 #include "server/replication/followers.h"
 
-#include "server/log.h"
 #include "server/net/endpoint.h"
+#include "server/process/log.h"
 #include "server/replication/bell.h"
 #include "store/memory.h"
 

@@ -3,11 +3,11 @@
 #include "conf/groups/tls.h"
 #include "protocol/rdb.h"
 #include "protocol/resp.h"
-#include "server/clock.h"
 #include "server/persist/files.h"
+#include "server/process/clock.h"
+#include "server/process/thread.h"
 #include "server/replication/backlog.h"
 #include "server/replication/image.h"
-#include "server/thread.h"
 #include "store/memory.h"
 
 #include <errno.h>

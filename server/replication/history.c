@@ -1,8 +1,8 @@
 #include "server/replication/history.h"
 
 #include "server/args.h"
-#include "server/log.h"
 #include "server/persist/saving.h"
+#include "server/process/log.h"
 #include "server/replication/backlog.h"
 
 #include <ctype.h>

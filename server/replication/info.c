@@ -1,14 +1,14 @@
 #include "server/replication/info.h"
 
-#include "server/clock.h"
 #include "server/info/info.h"
+#include "server/process/clock.h"
+#include "server/process/shutdown.h"
 #include "server/replication/failover.h"
 #include "server/replication/link.h"
 #include "server/replication/primary.h"
 #include "server/replication/replica.h"
 #include "server/replication/sync.h"
 #include "server/reply.h"
-#include "server/shutdown.h"
 
 #include <inttypes.h>
 

@@ -2,16 +2,16 @@
  * a pipeline costs one wake-up and one write to each. */
 #include "server/replication/primary.h"
 
+#include "server/clients/pause.h"
 #include "server/dispatch.h"
-#include "server/log.h"
-#include "server/pause.h"
 #include "server/persist/loading.h"
+#include "server/process/log.h"
+#include "server/process/shutdown.h"
 #include "server/replication/feed.h"
 #include "server/replication/info.h"
 #include "server/replication/sync.h"
 #include "server/reply.h"
 #include "server/script/script.h"
-#include "server/shutdown.h"
 #include "server/transaction.h"
 
 /* The first worker's. */

@@ -1,7 +1,7 @@
 #include "server/replication/sync.h"
 
-#include "server/log.h"
 #include "server/persist/background.h"
+#include "server/process/log.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -2,10 +2,10 @@
  * acknowledgement, or by a waiter's timer. */
 #include "server/replication/wait.h"
 
-#include "server/blocking.h"
+#include "server/clients/pause.h"
 #include "server/commands/handler.h"
+#include "server/events/blocking.h"
 #include "server/net/connection.h"
-#include "server/pause.h"
 #include "server/replication/bell.h"
 #include "server/replication/followers.h"
 #include "server/replication/primary.h"

@@ -1,10 +1,10 @@
 #include "server/replication/wire.h"
 
 #include "conf/groups/tls.h"
-#include "server/clock.h"
 #include "server/net/connection.h"
 #include "server/net/endpoint.h"
 #include "server/persist/files.h"
+#include "server/process/clock.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -4,7 +4,7 @@
 
 #include "server/acl/acl.h"
 #include "server/dispatch.h"
-#include "server/log.h"
+#include "server/process/log.h"
 #include "server/reply.h"
 #include "server/script/lua/watchdog.h"
 #include "server/script/run.h"

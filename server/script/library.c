@@ -3,7 +3,7 @@
 #include "server/script/library.h"
 
 #include "server/args.h"
-#include "server/clock.h"
+#include "server/process/clock.h"
 #include "server/script/api.h"
 #include "server/script/lua/sandbox.h"
 #include "server/script/lua/watchdog.h"

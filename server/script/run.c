@@ -1,9 +1,9 @@
 #include "server/script/run.h"
 
 #include "conf/groups/scripting.h"
-#include "server/clock.h"
 #include "server/dispatch.h"
-#include "server/log.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
 #include "server/reply.h"
 #include "server/script/lua/sandbox.h"
 #include "server/script/lua/watchdog.h"

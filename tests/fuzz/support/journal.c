@@ -1,7 +1,7 @@
 #include "tests/fuzz/support/journal.h"
 
 #include "server/args.h"
-#include "server/clock.h"
+#include "server/process/clock.h"
 #include "store/hashing.h"
 #include "tests/fuzz/support/replies.h"
 #include "tests/fuzz/support/rig.h"

@@ -2,10 +2,10 @@
 
 #include "conf/load.h"
 #include "server/args.h"
-#include "server/clock.h"
 #include "server/dispatch.h"
-#include "server/log.h"
 #include "server/net/arrival.h"
+#include "server/process/clock.h"
+#include "server/process/log.h"
 #include "server/reply.h"
 #include "server/store_settings.h"
 #include "store/hashing.h"

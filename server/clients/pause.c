@@ -1,6 +1,6 @@
 /* A held request stays in its client's input, and the client in its worker's line. Whenever the
  * pause gets milder every line is resumed, and requests that must still wait join it again. */
-#include "server/pause.h"
+#include "server/clients/pause.h"
 
 #include "server/dispatch.h"
 #include "server/script/script.h"

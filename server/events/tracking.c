@@ -4,12 +4,12 @@
  *
  * Broadcasts gather the keys that one command changes and go out after it, a message per prefix.
  * Prefixes change only under all shard locks, so holding any one is enough to read them. */
-#include "server/tracking.h"
+#include "server/events/tracking.h"
 
 #include "conf/groups/messaging.h"
 #include "protocol/resp.h"
-#include "server/blocking.h"
-#include "server/pubsub.h"
+#include "server/events/blocking.h"
+#include "server/events/pubsub.h"
 #include "server/transaction.h"
 #include "store/memory.h"
 

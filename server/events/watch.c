@@ -2,11 +2,11 @@
  *
  * A seat is marked if its key was alive when watched. Such a key breaks the watch by expiring,
  * whether or not it has been removed yet; one that had expired already may be removed freely. */
-#include "server/watch.h"
+#include "server/events/watch.h"
 
+#include "server/events/registry.h"
 #include "server/lease.h"
 #include "server/net/client.h"
-#include "server/registry.h"
 #include "store/memory.h"
 
 typedef struct Watcher {

@@ -5,15 +5,15 @@
  * first, so nobody overtakes a waiter. Whoever ends a wait (a writer, the timer, CLIENT UNBLOCK, a
  * disconnect) holds all of the waiter's shards, so exactly one does. The reply goes through the
  * client's inbox, in order with its messages, and a mail has its worker resume it. */
-#include "server/blocking.h"
+#include "server/events/blocking.h"
 
 #include "server/args.h"
-#include "server/clock.h"
+#include "server/clients/pause.h"
 #include "server/dispatch.h"
+#include "server/events/registry.h"
 #include "server/lease.h"
 #include "server/net/connection.h"
-#include "server/pause.h"
-#include "server/registry.h"
+#include "server/process/clock.h"
 #include "server/reply.h"
 #include "server/stall.h"
 #include "store/memory.h"

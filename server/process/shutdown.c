@@ -1,10 +1,10 @@
-#include "server/shutdown.h"
+#include "server/process/shutdown.h"
 
 #include "protocol/resp.h"
+#include "server/clients/pause.h"
 #include "server/dispatch.h"
-#include "server/log.h"
 #include "server/net/connection.h"
-#include "server/pause.h"
+#include "server/process/log.h"
 #include "server/replication/followers.h"
 #include "server/replication/primary.h"
 #include "server/stall.h"

@@ -2,8 +2,8 @@
  * known by its name alone, whatever its database. */
 #pragma once
 
+#include "server/events/registry.h"
 #include "server/net/client.h"
-#include "server/registry.h"
 
 typedef struct TrackingOptions {
     Client *redirect; /* who is told in the client's place, or NULL */

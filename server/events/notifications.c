@@ -3,7 +3,7 @@
 #include "conf/groups/messaging.h"
 #include "protocol/number.h"
 #include "server/call.h"
-#include "server/pubsub.h"
+#include "server/events/pubsub.h"
 
 static const struct {
     char letter;

@@ -1,7 +1,7 @@
-#include "server/registry.h"
+#include "server/events/registry.h"
 
-#include "server/log.h"
 #include "server/net/client.h"
+#include "server/process/log.h"
 #include "store/memory.h"
 
 #include <inttypes.h>

@@ -1,10 +1,10 @@
 /* Channels are spread over stripes, each with a lock that is held while a message goes out.
  * Patterns change only under every stripe's lock, so a publisher reads them under its own. */
-#include "server/pubsub.h"
+#include "server/events/pubsub.h"
 
+#include "server/events/registry.h"
 #include "server/glob.h"
 #include "server/lease.h"
-#include "server/registry.h"
 #include "server/reply.h"
 #include "store/memory.h"
 

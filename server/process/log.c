@@ -1,6 +1,6 @@
-#include "server/log.h"
+#include "server/process/log.h"
 
-#include "server/clock.h"
+#include "server/process/clock.h"
 
 #include <errno.h>
 #include <fcntl.h>

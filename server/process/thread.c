@@ -1,4 +1,4 @@
-#include "server/thread.h"
+#include "server/process/thread.h"
 
 #include <errno.h>
 #include <signal.h>

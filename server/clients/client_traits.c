@@ -1,4 +1,4 @@
-#include "server/client_traits.h"
+#include "server/clients/client_traits.h"
 
 #include "server/reply.h"
 #include "store/memory.h"

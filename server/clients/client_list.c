@@ -1,14 +1,14 @@
-#include "server/client_list.h"
+#include "server/clients/client_list.h"
 
 #include "server/acl/acl.h"
-#include "server/blocking.h"
-#include "server/client_traits.h"
+#include "server/clients/client_traits.h"
+#include "server/clients/pause.h"
+#include "server/events/blocking.h"
+#include "server/events/pubsub.h"
+#include "server/events/tracking.h"
+#include "server/events/watch.h"
 #include "server/net/connection.h"
-#include "server/pause.h"
-#include "server/pubsub.h"
-#include "server/tracking.h"
 #include "server/transaction.h"
-#include "server/watch.h"
 
 #include <inttypes.h>
 
