@@ -118,7 +118,6 @@ typedef struct Claim {
     int64_t min_idle_ms, time_ms;
     int64_t deliveries; /* negative to go on counting */
     bool forces, ids_only;
-    bool out_of_memory;
 } Claim;
 
 static Claim claim_for(Call *call) {
@@ -146,9 +145,8 @@ static bool take(Claim *claim, Item *pending, StreamEntry entry) {
     Call *call = shift->call;
     if (pending ? pending_idle_ms(pending, call_now_ms(call)) < claim->min_idle_ms : !claim->forces)
         return false;
-    claim->out_of_memory = !shift_join(shift, call->argv[CONSUMER]);
-    if (claim->out_of_memory) return false;
-    if (!pending) pending = pending_add(shift->stream, shift->group, entry.id);
+    if (!shift_join(shift, call->argv[CONSUMER])) return false;
+    if (!pending && !(pending = shift_add_pending(shift, entry.id))) return false;
     uint64_t counted = pending_delivery(pending)->count + !claim->ids_only;
     shift_deliver(shift, pending, claim->time_ms,
                   claim->deliveries < 0 ? counted : (uint64_t)claim->deliveries);
@@ -203,7 +201,7 @@ static void xclaim_command(Call *call) {
         shift_log_position(shift);
     }
     size_t mark = reply_mark(call), count = 0;
-    for (int i = FIRST_ID; i < ids_end && !claim.out_of_memory && shift_has_room(shift); i++) {
+    for (int i = FIRST_ID; i < ids_end && shift_has_room(shift); i++) {
         id = id_of_arg(call->argv[i]);
         Item *pending = pending_find(shift->group, id);
         StreamEntry entry;
@@ -212,7 +210,7 @@ static void xclaim_command(Call *call) {
         else if (pending)
             shift_forget(shift, pending);
     }
-    if (claim.out_of_memory) /* for the consumer, and so before anything was replied */
+    if (shift->out_of_memory && !count)
         reply_out_of_memory(call);
     else
         reply_close(call, mark, RESP_ARRAY, count);
@@ -253,8 +251,8 @@ static void run_sweep(Claim *claim, Sweep *sweep) {
     IndexWalk walk = pending_walk(&shift->group->pending, sweep->cursor);
     Item *pending = index_next(&walk);
     int64_t left = sweep->count, looks = sweep->count * LOOKS_PER_CLAIM;
-    for (; pending && left && looks; pending = index_next(&walk), looks--) {
-        if (claim->out_of_memory || !shift_has_room(shift)) break;
+    for (; pending && left && looks && shift_has_room(shift);
+         pending = index_next(&walk), looks--) {
         StreamId id = stream_id_of(pending);
         StreamEntry entry;
         if (!stream_find(shift->stream, id, &entry)) {
@@ -293,7 +291,7 @@ static void xautoclaim_command(Call *call) {
     if (!arg_sweep(call, &claim, &sweep) || !open_group(&claim.shift)) return;
     size_t mark = reply_mark(call);
     run_sweep(&claim, &sweep);
-    if (claim.out_of_memory)
+    if (claim.shift.out_of_memory) /* for the consumer, and so before anything was replied */
         reply_out_of_memory(call);
     else
         finish_sweep_reply(call, mark, &sweep);

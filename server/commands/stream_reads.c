@@ -126,33 +126,35 @@ static void reply_source(Call *call, Slice key) {
     reply_bulk(call, key);
 }
 
-typedef enum Outcome { NOTHING_NEW, SERVED, OUT_OF_MEMORY } Outcome;
-
-static Outcome serve_reader(const Read *read, Slice key, Slice id) {
+/* This and serve_consumer say whether they replied for the stream. */
+static bool serve_reader(const Read *read, Slice key, Slice id) {
     StreamWalk walk;
     if (arg_is(id, "$") || !walk_after(look_again(read->call, key), id_of_arg(id), &walk))
-        return NOTHING_NEW;
+        return false;
     reply_source(read->call, key);
     reply_entries(read->call, walk, read->count);
-    return SERVED;
+    return true;
+}
+
+static bool hold_pending(Shift *shift, StreamId id) {
+    /* It is pending already if the group was set back. */
+    Item *pending = pending_find(shift->group, id);
+    if (!pending) pending = shift_add_pending(shift, id);
+    if (pending) shift_deliver(shift, pending, call_now_ms(shift->call), 1);
+    return pending != NULL;
 }
 
 /* These two return how many entries they replied. */
 
 static size_t deliver_new(const Read *read, Shift *shift, StreamWalk walk) {
-    Call *call = read->call;
     size_t count = 0;
     for (StreamEntry entry;
          count < read->count && shift_has_room(shift) && stream_next(&walk, &entry); count++) {
-        reply_entry(call, entry);
+        if (!read->no_ack && !hold_pending(shift, entry.id)) break;
+        reply_entry(read->call, entry);
         group_advance(shift->stream, shift->group, entry.id);
-        if (read->no_ack) continue;
-        /* It is pending already if the group was set back. */
-        Item *pending = pending_find(shift->group, entry.id);
-        if (!pending) pending = pending_add(shift->stream, shift->group, entry.id);
-        shift_deliver(shift, pending, call_now_ms(call), 1);
     }
-    shift_log_position(shift);
+    if (count) shift_log_position(shift);
     return count;
 }
 
@@ -176,7 +178,7 @@ static size_t deliver_again(const Read *read, Shift *shift, StreamId after) {
     return count;
 }
 
-static Outcome serve_consumer(const Read *read, Shift *shift, Slice key, Slice id) {
+static bool serve_consumer(const Read *read, Shift *shift, Slice key, Slice id) {
     Call *call = read->call;
     Entry entry;
     call_open(call, key, &entry);
@@ -185,15 +187,18 @@ static Outcome serve_consumer(const Read *read, Shift *shift, Slice key, Slice i
     shift->group = group_find(shift->stream, read->group);
     bool wants_new = arg_is(id, ">");
     StreamWalk walk;
-    if (wants_new && !walk_after(shift->stream, shift->group->last_id, &walk)) return NOTHING_NEW;
-    if (!shift_join(shift, read->consumer)) return OUT_OF_MEMORY;
+    if (wants_new && !walk_after(shift->stream, shift->group->last_id, &walk)) return false;
+    if (!shift_join(shift, read->consumer)) return false;
+    size_t start = reply_mark(call);
     reply_source(call, key);
     size_t mark = reply_mark(call);
     size_t count =
         wants_new ? deliver_new(read, shift, walk) : deliver_again(read, shift, id_of_arg(id));
     reply_close(call, mark, RESP_ARRAY, count);
     shift_end(shift);
-    return SERVED;
+    bool served = count || !shift->out_of_memory;
+    if (!served) call->out->len = start;
+    return served;
 }
 
 static void wait_as(const Read *read, const Slice *argv) {
@@ -230,19 +235,17 @@ static void read_streams(Call *call, bool in_group) {
         if (!blocking_skips(call, read.keys[i]) && !check_source(&read, read.keys[i], read.ids[i]))
             return;
     size_t mark = reply_mark(call), served = 0;
-    Outcome outcome = NOTHING_NEW;
     Shift shift = {call};
     for (int i = 0; i < read.key_count; i++) {
         if (blocking_skips(call, read.keys[i])) continue;
-        outcome = in_group ? serve_consumer(&read, &shift, read.keys[i], read.ids[i])
+        served += in_group ? serve_consumer(&read, &shift, read.keys[i], read.ids[i])
                            : serve_reader(&read, read.keys[i], read.ids[i]);
-        served += outcome == SERVED;
-        if (outcome == OUT_OF_MEMORY || (served && !shift_has_room(&shift))) break;
+        if (shift.out_of_memory || (served && !shift_has_room(&shift))) break;
     }
     /* What was delivered before memory ran out must still reach the client. */
     if (served)
         reply_close(call, mark, call->resp == 2 ? RESP_ARRAY : RESP_MAP, served);
-    else if (outcome == OUT_OF_MEMORY)
+    else if (shift.out_of_memory)
         reply_out_of_memory(call);
     else if (!read.blocks)
         reply_null_array(call);

@@ -14,7 +14,8 @@ static void count_names(Shift *shift) {
 }
 
 bool shift_has_room(const Shift *shift) {
-    return !reply_has_failed(shift->call) && shift->logged_name_bytes < LOGGED_NAME_BYTES_MAX;
+    return !shift->out_of_memory && !reply_has_failed(shift->call) &&
+           shift->logged_name_bytes < LOGGED_NAME_BYTES_MAX;
 }
 
 bool shift_join(Shift *shift, Slice name) {
@@ -25,12 +26,19 @@ bool shift_join(Shift *shift, Slice name) {
         return true;
     }
     shift->consumer = consumer_add(shift->stream, shift->group, name, call_now_ms(call));
-    if (!shift->consumer) return false;
+    shift->out_of_memory = !shift->consumer;
+    if (shift->out_of_memory) return false;
     CALL_EFFECT(call, SLICE("XGROUP"), SLICE("CREATECONSUMER"), shift->key, group_name(shift),
                 name);
     count_names(shift);
     call_changed_quietly(call, shift->key, EVENT_STREAM, "xgroup-createconsumer");
     return true;
+}
+
+Item *shift_add_pending(Shift *shift, StreamId id) {
+    Item *pending = pending_add(shift->stream, shift->group, id);
+    shift->out_of_memory = !pending;
+    return pending;
 }
 
 static void log_batch(Shift *shift) {

@@ -16,6 +16,7 @@ typedef struct Shift {
     Consumer *consumer; /* NULL until shift_join */
 
     /* The rest starts zeroed. */
+    bool out_of_memory; /* for the caller to reply, unless it has delivered something */
     bool changed;
     size_t logged_name_bytes;
     struct {
@@ -26,10 +27,11 @@ typedef struct Shift {
     } batch; /* deliveries that are alike, waiting to be logged as one XCLAIM */
 } Shift;
 
-/* Finds or creates the consumer, and notes that it was seen. False, with no reply, when memory
- * runs out. */
+/* Finds or creates the consumer, and notes that it was seen. False when memory runs out. */
 bool shift_join(Shift *shift, Slice name);
-/* False once the reply or the log has grown too large for more entries. */
+/* Makes an entry pending, for shift_deliver. NULL when memory runs out. */
+Item *shift_add_pending(Shift *shift, StreamId id);
+/* False once memory has run out, or the reply or the log has grown too large for more entries. */
 bool shift_has_room(const Shift *shift);
 /* Gives a pending entry to the consumer, as delivered at that time and so many times. */
 void shift_deliver(Shift *shift, Item *pending, int64_t time_ms, uint64_t count);

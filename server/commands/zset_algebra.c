@@ -155,10 +155,12 @@ static void deliver(Call *call, Algebra *algebra) {
     if (algebra->outcome == STORE_MEMBERS) {
         whole = whole && zset_tally_finish(&algebra->result, &draft);
         zsets_store(call, call->argv[1], &draft, whole, call->command->name);
-    } else if (whole) {
-        PairReply reply = zsets_reply_array(call, algebra->result.records.count,
-                                            zsets_shape(call, algebra->with_scores));
-        zset_tally_walk(&algebra->result, zsets_reply_pair, &reply);
+    } else if (whole && zset_tally_box(&algebra->result, &draft)) {
+        RankRange all = zset_all(draft.item);
+        PairReply reply =
+            zsets_reply_array(call, all.count, zsets_shape(call, algebra->with_scores));
+        zset_walk(draft.item, all, false, zsets_reply_pair, &reply);
+        draft_discard(&draft);
     } else {
         reply_out_of_memory(call);
     }

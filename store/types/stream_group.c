@@ -21,7 +21,9 @@ static size_t labelled_bytes(const Item *label) {
 
 /* The new owner is zeroed but for its label. */
 static void *add_labelled(Stream *stream, Index *index, Slice name, size_t size) {
-    Item **owner = memory_zalloc(size);
+    Item **owner = memory_try_alloc(size);
+    if (!owner) return NULL;
+    memset(owner, 0, size);
     Item *label = item_new(name, (Slice){(const char *)&owner, sizeof(void *)}, EXPIRY_NEVER);
     if (!label) {
         memory_free(owner);
@@ -71,6 +73,7 @@ Item *pending_add(Stream *stream, Group *group, StreamId id) {
     Delivery delivery = {.count = 1};
     Item *pending = item_new(stream_id_key(id, &(StreamKey){0}),
                              (Slice){(const char *)&delivery, sizeof delivery}, EXPIRY_NEVER);
+    if (!pending) return NULL;
     index_add(&group->pending, pending);
     stream->bytes += PENDING_BYTES;
     stream->group_records++;
@@ -156,6 +159,7 @@ static bool copy_consumer(Stream *copy, Group *group, const Consumer *original) 
     IndexWalk walk = index_walk(&original->pending, 0);
     for (const Item *each; (each = index_next(&walk));) {
         Item *pending = pending_add(copy, group, stream_id_of(each));
+        if (!pending) return false;
         pending_assign(pending, consumer, pending_delivery(each)->time_ms);
         pending_delivery(pending)->count = pending_delivery(each)->count;
     }

@@ -55,7 +55,7 @@ IndexWalk pending_walk(const Index *pending, StreamId from);
 /* The name must be new. NULL when memory runs out. */
 Group *group_add(Stream *stream, Slice name, StreamId last_id, int64_t entries_read);
 Consumer *consumer_add(Stream *stream, Group *group, Slice name, int64_t seen_ms);
-/* The id must be new. It counts as delivered once, to nobody until pending_assign. */
+/* Likewise with a new id. It counts as delivered once, to nobody until pending_assign. */
 Item *pending_add(Stream *stream, Group *group, StreamId id);
 void pending_assign(Item *pending, Consumer *consumer, int64_t time_ms);
 

@@ -201,7 +201,7 @@ static bool put_into_new_box(Entry *entry, const ZsetLookup *lookup, ScoredMembe
     size_t length = zset_length(entry->item);
     RankRange below = {0, lookup->found ? lookup->rank : length};
     RankRange above = {below.count + 1, length - below.count - lookup->found};
-    ZsetBox *zset = zset_box_new(NULL);
+    ZsetBox *zset = zset_box_new();
     if (zset_walk(entry->item, below, false, add_to_box, zset) &&
         zset_walk(entry->item, above, false, add_to_box, zset) && add_to_box(zset, pair))
         return install_box(entry, zset);
@@ -277,15 +277,15 @@ bool zset_tally_contains(const ZsetTally *tally, Slice member) {
     return table_find(&tally->records, hashing_key(member), member) != NULL;
 }
 
-void zset_tally_walk(ZsetTally *tally, ZsetVisitor *visit, void *context) {
-    ZsetBox *zset = zset_box_new(&tally->records);
-    walk_boxed(zset, (RankRange){0, zset->order.count}, false, visit, context);
-    zset_box_free(&zset->box);
+bool zset_tally_box(ZsetTally *tally, Entry *draft) {
+    if (!tally->records.count) return true;
+    ZsetBox *zset = zset_box_from(&tally->records);
+    return zset && install_box(draft, zset);
 }
 
 bool zset_tally_finish(ZsetTally *tally, Entry *draft) {
     if (!fits_a_pack(tally->records.count, tally->longest_member))
-        return install_box(draft, zset_box_new(&tally->records));
+        return zset_tally_box(tally, draft);
     RecordVisit adding = {zset_add, draft};
     table_visit_all(&tally->records, visit_record, &adding);
     return !adding.refused;

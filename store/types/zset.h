@@ -78,8 +78,8 @@ typedef double ScoreMerger(double held, double added);
 /* Without `merge`, a repeated member keeps its first score. */
 bool zset_tally_add(ZsetTally *tally, ScoredMember pair, ScoreMerger *merge);
 bool zset_tally_contains(const ZsetTally *tally, Slice member);
-/* After either of these two, the tally can only be discarded. The first visits the members in
- * order, and the second puts them in an empty draft. */
-void zset_tally_walk(ZsetTally *tally, ZsetVisitor *visit, void *context);
+/* Puts the members in an empty draft. Afterwards the tally can only be discarded. */
 bool zset_tally_finish(ZsetTally *tally, Entry *draft);
+/* Likewise, but boxed however few they are: quicker for a single walk, and -0 keeps its sign. */
+bool zset_tally_box(ZsetTally *tally, Entry *draft);
 void zset_tally_discard(ZsetTally *tally);

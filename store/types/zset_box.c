@@ -15,7 +15,7 @@ static size_t box_bytes(const Box *box) {
 }
 
 static Box *box_copy(const Box *box) {
-    ZsetBox *copy = zset_box_new(NULL);
+    ZsetBox *copy = zset_box_new();
     for (TreeCursor at = tree_seek(&((const ZsetBox *)box)->order, 0); at.leaf;
          tree_step(&at, false)) {
         ScoredMember pair = zset_record_read(at.leaf->members[at.index]);
@@ -42,8 +42,7 @@ static void put_in_order(ZsetBox *zset, Item *record) {
     tree_insert(&zset->order, zset_box_rank(zset, record), zset_record_read(record).score, record);
 }
 
-static void adopt_record(void *context, Item *record) {
-    ZsetBox *zset = context;
+static void adopt_record(ZsetBox *zset, Item *record) {
     zset->record_bytes += item_memory(record);
     put_in_order(zset, record);
 }
@@ -70,17 +69,27 @@ static uint64_t box_compact(Box *box, uint64_t cursor) {
     return rank < zset->order.count ? first_rank + rank : 0;
 }
 
-ZsetBox *zset_box_new(Table *records) {
+ZsetBox *zset_box_new(void) {
     static const BoxClass class = {"skiplist", box_length,    box_bytes,
                                    box_copy,   zset_box_free, box_compact};
     ZsetBox *zset = memory_zalloc(sizeof *zset);
     zset->box.class = &class;
-    if (records) {
-        zset->records = *records;
-        *records = (Table){0};
-        table_visit_all(&zset->records, adopt_record, zset);
-    }
     return zset;
+}
+
+/* A tree's nodes are never refused, so a whole tree could use up the reserve. */
+static void adopt_if_affordable(void *zset, Item *record) {
+    if (!memory_reserve_is_low() || !memory_is_short()) adopt_record(zset, record);
+}
+
+ZsetBox *zset_box_from(Table *records) {
+    ZsetBox *zset = zset_box_new();
+    zset->records = *records;
+    *records = (Table){0};
+    table_visit_all(&zset->records, adopt_if_affordable, zset);
+    if (zset->order.count == zset->records.count) return zset;
+    zset_box_free(&zset->box);
+    return NULL;
 }
 
 bool zset_box_add(ZsetBox *zset, uint64_t hash, ScoredMember pair) {

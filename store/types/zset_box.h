@@ -38,8 +38,9 @@ typedef struct ZsetBox {
     size_t record_bytes;
 } ZsetBox;
 
-/* Takes over a table of records, leaving it empty; with NULL it starts with none. */
-ZsetBox *zset_box_new(Table *records);
+ZsetBox *zset_box_new(void);
+/* Takes over a table of records, leaving it empty. NULL when memory runs out, which frees them. */
+ZsetBox *zset_box_from(Table *records);
 void zset_box_free(Box *box);
 /* The member must be absent. False when memory runs out. */
 bool zset_box_add(ZsetBox *zset, uint64_t hash, ScoredMember pair);
