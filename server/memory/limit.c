@@ -122,6 +122,9 @@ static void note_evicted(Worker *worker, size_t bytes) {
 /* True if time ran out first. */
 static bool evict_for_a_while(Worker *worker) {
     Keeper *keeper = worker->state[FEATURE_EVICTION];
+    /* Even with nothing to do: others may fill the room at once, and an old verdict must not then
+     * refuse a write. */
+    keeper->found_nothing = false;
     if (memory_settings.policy == POLICY_NOEVICTION || !excess_bytes()) return false;
     int64_t started_ns = timing_settle(worker);
     size_t before_bytes = memory_used();
@@ -259,7 +262,10 @@ static void tick(Worker *worker) {
         deactivate_if_idle();
         follow_excess(clock_monotonic_ms());
     }
-    if (excess_bytes() || backlog_exceeds(HURRY_FROM_PERCENT)) remind(worker);
+    Keeper *keeper = worker->state[FEATURE_EVICTION];
+    bool is_over = excess_bytes();
+    keeper->found_nothing &= is_over;
+    if (is_over || backlog_exceeds(HURRY_FROM_PERCENT)) remind(worker);
 }
 
 static void apply_settings(void) {

@@ -1,18 +1,20 @@
 """maxmemory and its policies, maxmemory-clients, and memory that the system refuses."""
 import concurrent.futures
+import contextlib
 import resource
 
 import pytest
 
-from support import BUILD, Error, encode, wait_until
+from support import SANITIZED, Error, encode, wait_until
 
 OOM = "OOM command not allowed when used memory > 'maxmemory'."
+NO_MEMORY = "OOM the system has no memory for this command"
 VALUE = "v" * 1000
 ROOM = 400_000
 EVICTING = ["allkeys-lru", "allkeys-lfu", "allkeys-random",
             "volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl"]
 NUMBER, MEMBER = object(), object()  # places in a command
-sanitized = BUILD.name in ("asan", "tsan")
+cappable = pytest.mark.skipif(SANITIZED, reason="sanitizers reserve too much address space")
 
 
 def figure(client, name):
@@ -115,6 +117,16 @@ def test_a_volatile_policy_finds_a_few_expiring_keys_among_many_and_then_refuses
     assert figure(client, "evicted_keys") == 20
 
 
+def test_having_found_nothing_to_evict_is_forgotten_once_there_is_room(start):
+    client = start(maxmemory_policy="volatile-lru").connect()
+    limit_to(client, ROOM)
+    assert fill(client, "k", 600)[-1] == OOM
+    client("DEL", *(f"k{n}" for n in range(600)))
+    transaction = [["MULTI"], ["SET", "k", "v", "EX", 1000], ["SETRANGE", "k", 2 * ROOM, "v"],
+                   ["EVAL", "#!lua\nreturn 7", 0], ["DEL", "k"], ["EXEC"]]
+    wait_until(lambda: client.pipeline(transaction)[-1][2] == 7)
+
+
 def test_an_eviction_is_announced_and_logged(start):
     server = start(maxmemory_policy="allkeys-random", notify_keyspace_events="Ee", appendonly="yes")
     client, listener, watcher = (server.connect() for _ in range(3))
@@ -184,33 +196,83 @@ def test_the_largest_clients_are_closed_unless_exempt(start):
     assert client("CONFIG", "GET", "maxmemory-clients")[1] == b"1%"
     exempt("CLIENT", "NO-EVICT", "ON")
     request = encode("SET", "k", "v" * 1_100_000)
-    for each in (exempt, greedy):
-        each.socket.sendall(request[:-2])
+    exempt.socket.sendall(request[:-2])
+    with contextlib.suppress(ConnectionError):  # it may be closed before it has sent everything
+        greedy.socket.sendall(request[:-2])
     assert greedy.is_closed()
     exempt.socket.sendall(request[-2:])
     assert exempt.read() == "OK"
     assert figure(client, "evicted_clients") == 1
 
 
-@pytest.mark.skipif(sanitized, reason="sanitizers reserve too much address space")
+@contextlib.contextmanager
+def room_for(server, room):
+    """The system refuses the server more address space than it has now, and so many bytes."""
+    with open(f"/proc/{server.process.pid}/statm") as statm:
+        cap = int(statm.read().split()[0]) * resource.getpagesize() + room
+    limits = resource.prlimit(server.process.pid, resource.RLIMIT_AS)
+    resource.prlimit(server.process.pid, resource.RLIMIT_AS, (cap, limits[1]))
+    yield
+    resource.prlimit(server.process.pid, resource.RLIMIT_AS, limits)
+
+
+@cappable
 @pytest.mark.parametrize("size", [4000, 50_000])
 def test_memory_that_the_system_refuses_fails_writes_until_keys_are_deleted(server, client, size):
-    with open(f"/proc/{server.process.pid}/statm") as statm:
-        cap = int(statm.read().split()[0]) * resource.getpagesize() + 20_000_000
-    resource.prlimit(server.process.pid, resource.RLIMIT_AS, (cap, cap))
-    replies = write(client, (["SETRANGE", n, size, "v"] for n in range(200_000_000 // size // 2)))
-    refusals = {reply for reply in replies if isinstance(reply, Error)}
-    assert refusals == {"OOM the system has no memory for this command"}
-    assert server.connect()("STRLEN", 0) == size + 1
-    assert client("FLUSHALL") == "OK"
-    assert client("SETRANGE", 0, size, "v") == size + 1
+    with room_for(server, 20_000_000):
+        replies = write(client, (["SETRANGE", n, size, "v"] for n in range(100_000_000 // size)))
+        assert {reply for reply in replies if isinstance(reply, Error)} == {NO_MEMORY}
+        assert server.connect()("STRLEN", 0) == size + 1
+        assert client("FLUSHALL") == "OK"
+        assert client("SETRANGE", 0, size, "v") == size + 1
+
+
+@cappable
+@pytest.mark.parametrize("command", ["XREADGROUP", "XCLAIM"])
+def test_an_entry_is_not_delivered_without_the_memory_to_keep_it_pending(server, command):
+    def deliver(group):
+        if command == "XCLAIM":
+            return ["XCLAIM", "s", group, "c", 0, *ids, "FORCE", "JUSTID"]
+        return ["XREADGROUP", "GROUP", group, "c", "STREAMS", "s", ">"]
+
+    client, ids, groups = server.connect(3), range(1, 201), range(2000)
+    client.pipeline(["XADD", "s", n, "f", "v"] for n in ids)
+    client.pipeline(["XGROUP", "CREATE", "s", group, 0] for group in groups)
+    client.pipeline(["XGROUP", "CREATECONSUMER", "s", group, "c"] for group in groups)
+    with room_for(server, 0):
+        for group in groups[:1500]:
+            client.socket.sendall(encode("CLIENT", "REPLY", "SKIP") + encode(*deliver(group)))
+            assert client("PING") == "PONG"
+        assert any(client(*deliver(group)) == NO_MEMORY for group in groups[1500:])
+    if command == "XREADGROUP":
+        assert all(group[b"last-delivered-id"] == b"%d-0" % group[b"pending"]
+                   for group in client("XINFO", "GROUPS", "s"))
+
+
+@cappable
+def test_a_copy_of_pending_entries_that_does_not_fit_is_refused(server, client):
+    client.pipeline(["XADD", "s", n, "f", "v"] for n in range(1, 1001))
+    client("EVAL", """for group = 1, 400 do redis.call('XGROUP', 'CREATE', 's', group, 0)
+           redis.call('XREADGROUP', 'GROUP', group, 'c', 'STREAMS', 's', '>') end""", 0)
+    with room_for(server, 0):
+        assert client("COPY", "s", "copy") == NO_MEMORY
+    assert client("KEYS", "*") == [b"s"]
+
+
+@cappable
+def test_a_union_that_can_be_gathered_but_not_ordered_is_refused(server, client):
+    client("EVAL", """for i = 0, 1199 do local t = {} for j = 1, 1000 do t[j] = i * 1000 + j end
+           redis.call('SADD', 's', unpack(t)) end""", 0)
+    with room_for(server, 25_000_000):
+        assert client("ZUNIONSTORE", "union", 1, "s") == NO_MEMORY
+    assert client("KEYS", "*") == [b"s"]
 
 
 def resident(client):
     return figure(client, "used_memory_rss")
 
 
-@pytest.mark.skipif(sanitized, reason="sanitizers keep freed memory")
+@pytest.mark.skipif(SANITIZED, reason="sanitizers keep freed memory")
 @pytest.mark.parametrize("size", [4000, 30_000])
 def test_resident_memory_falls_after_even_deletions(client, size):
     count, empty = 60_000_000 // size, resident(client)
