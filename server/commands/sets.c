@@ -3,7 +3,10 @@
 #include "server/commands/handler.h"
 #include "server/commands/sampling.h"
 #include "server/commands/scan.h"
+#include "store/memory.h"
 #include "store/types/set.h"
+
+#include <limits.h>
 
 static void scard_command(Call *call) {
     const Item *set;
@@ -92,14 +95,50 @@ static void smove_command(Call *call) {
         reply_integer(call, is_member);
 }
 
-static void pop_members(Call *call, Entry *entry, size_t count) {
-    for (Member member; count > 0; count--) {
+static void pop_member(Call *call, Entry *entry) {
+    Member member;
+    set_random(entry->item, &member);
+    reply_bulk(call, member.name);
+    CALL_EFFECT(call, SLICE("SREM"), call->argv[1], member.name);
+    set_remove(entry, member.name);
+    call_shrank(call, entry, EVENT_SET, "spop");
+}
+
+/* Moves members into `text`, where `taken` then points. Fewer than `count` if memory runs out. */
+static size_t take_members(Entry *entry, size_t count, Slice *taken, Buffer *text) {
+    size_t done = 0;
+    for (Member member; done < count; done++) {
         set_random(entry->item, &member);
-        reply_bulk(call, member.name);
-        CALL_EFFECT(call, SLICE("SREM"), call->argv[1], member.name);
+        buffer_append(text, member.name);
+        if (text->failed) break;
+        taken[done].len = member.name.len;
         set_remove(entry, member.name);
     }
-    call_shrank(call, entry, EVENT_SET, "spop");
+    const char *next = buffer_slice(text).data;
+    for (size_t i = 0; i < done; next += taken[i++].len) taken[i].data = next;
+    return done;
+}
+
+/* Logs one SREM for them all, since one for each would repeat the key without bound. */
+static void pop_members(Call *call, Entry *entry, size_t count) {
+    enum { FIRST_MEMBER = 2 };
+    Slice *argv = count <= INT_MAX - FIRST_MEMBER
+                      ? memory_try_array(FIRST_MEMBER + count, sizeof *argv)
+                      : NULL;
+    Buffer text = {0};
+    count = argv ? take_members(entry, count, argv + FIRST_MEMBER, &text) : 0;
+    if (count) {
+        argv[0] = SLICE("SREM");
+        argv[1] = call->argv[1];
+        call_effect(call, FIRST_MEMBER + (int)count, argv);
+        call_shrank(call, entry, EVENT_SET, "spop");
+        reply_set(call, count);
+        for (size_t i = 0; i < count; i++) reply_bulk(call, argv[FIRST_MEMBER + i]);
+    } else {
+        reply_out_of_memory(call);
+    }
+    buffer_free(&text);
+    memory_free(argv);
 }
 
 static void pop_whole_set(Call *call, Entry *entry) {
@@ -113,7 +152,7 @@ static void spop_one(Call *call) {
     Entry entry;
     if (!call_write(call, call->argv[1], TYPE_SET, &entry)) return;
     if (entry.item)
-        pop_members(call, &entry, 1);
+        pop_member(call, &entry);
     else
         reply_null(call);
 }
@@ -128,7 +167,6 @@ static void spop_with_count(Call *call) {
     } else if ((size_t)count >= set_length(entry.item)) {
         pop_whole_set(call, &entry);
     } else {
-        reply_set(call, (size_t)count);
         pop_members(call, &entry, (size_t)count);
     }
 }

@@ -64,6 +64,16 @@ def test_spop_hands_out_every_member_once(client, members):
     assert client("EXISTS", "k") == 0
 
 
+def test_spop_logs_its_key_once_however_many_members_it_takes(start):
+    server = start(appendonly="yes")
+    client, key = server.connect(), b"k" * 10_000
+    client("SADD", key, *STRINGS)
+    popped = client("SPOP", key, 200)
+    [log] = server.folder.glob("appendonlydir/*.incr.aof")
+    assert log.read_bytes().count(key) == 2
+    assert sorted(popped + server.restart().connect()("SMEMBERS", key)) == sorted(STRINGS)
+
+
 @pytest.mark.parametrize("command", ["SRANDMEMBER", "HRANDFIELD"])
 def test_a_huge_negative_count_gets_an_error(client, command):
     fill(client, command, [b"x" * 4_000_000])
@@ -142,5 +152,7 @@ def test_notifications_and_logged_effects_equal_those_of_redis(start, scenario):
         [log] = server.folder.glob("appendonlydir/*.incr.aof")
         return events, log.read_bytes().upper().split(b"\r\n*")
 
-    settings = {**scenario.SETTINGS, "notify_keyspace_events": "KA", "appendonly": "yes"}
+    # While an fsync is under way, Redis would put its writes off.
+    settings = {**scenario.SETTINGS, "notify_keyspace_events": "KA", "appendonly": "yes",
+                "appendfsync": "no"}
     assert consequences(start(**settings)) == consequences(start(redis=True, **settings))
