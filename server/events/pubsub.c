@@ -11,7 +11,7 @@
 enum {
     STRIPES = 16,
     NO_DATABASE = 0,     /* channels belong to none */
-    FRAMING_BYTES = 128, /* enough for a message's RESP headers and its type */
+    FRAMING_BYTES = 128, /* enough for the RESP headers of a channel and a message */
 };
 
 static struct Stripe {
@@ -53,29 +53,44 @@ static void unlock_name(SubscriptionKind kind, Key name) {
 
 typedef struct Delivery {
     Slice channel, message;
-    Buffer bytes;
+    Buffer head, bytes;
+    size_t body_at; /* where in `bytes` the channel and the message begin */
     size_t count;
 } Delivery;
 
-/* `words` go before the channel and the message. */
+/* The words, the channel and the message as one RESP value; NULL when memory runs out. Any number
+ * of patterns may match, so the body stays where it is and each head is written just before it. */
+static char *frame(Delivery *delivery, size_t word_count, const Slice *words) {
+    Buffer *head = &delivery->head, *bytes = &delivery->bytes;
+    head->len = 0;
+    resp_header(head, RESP_ARRAY, (int64_t)word_count + 2);
+    for (size_t i = 0; i < word_count; i++) resp_bulk(head, words[i]);
+    if (head->len > delivery->body_at) {
+        delivery->body_at = head->len;
+        bytes->len = 0;
+        buffer_reserve(bytes,
+                       head->len + FRAMING_BYTES + delivery->channel.len + delivery->message.len);
+        buffer_append(bytes, buffer_slice(head));
+        resp_bulk(bytes, delivery->channel);
+        resp_bulk(bytes, delivery->message);
+    }
+    if (head->failed || bytes->failed) return NULL;
+    return memcpy(bytes->data + delivery->body_at - head->len, head->data, head->len);
+}
+
 static void deliver(Delivery *delivery, const Roster *roster, size_t word_count,
                     const Slice *words) {
-    Buffer *bytes = &delivery->bytes;
-    bytes->len = 0;
-    buffer_reserve(bytes, FRAMING_BYTES + delivery->channel.len + delivery->message.len);
-    resp_header(bytes, RESP_ARRAY, (int64_t)word_count + 2);
-    for (size_t i = 0; i < word_count; i++) resp_bulk(bytes, words[i]);
-    resp_bulk(bytes, delivery->channel);
-    resp_bulk(bytes, delivery->message);
+    char *start = frame(delivery, word_count, words);
     const Seat *seat;
     TAILQ_FOREACH (seat, &roster->seats, in_roster) {
         Client *client = seat->member->owner;
-        if (bytes->failed) {
+        if (!start) {
             client_kill(client); /* rather than let it miss a message unawares */
             continue;
         }
-        bytes->data[0] = client->resp == 2 ? RESP_ARRAY : RESP_PUSH;
-        client_send(client, buffer_slice(bytes));
+        *start = client->resp == 2 ? RESP_ARRAY : RESP_PUSH;
+        client_send(client,
+                    (Slice){start, delivery->bytes.len - (size_t)(start - delivery->bytes.data)});
     }
     delivery->count += roster->count;
 }
@@ -96,6 +111,7 @@ size_t pubsub_publish(SubscriptionKind kind, Slice channel, Slice message) {
     if (roster) deliver(&delivery, roster, 1, &type);
     if (is_ordinary) registry_visit(&patterns, deliver_if_matching, &delivery);
     unlock_name(kind, name);
+    buffer_free(&delivery.head);
     buffer_free(&delivery.bytes);
     return delivery.count;
 }

@@ -59,6 +59,23 @@ def test_shard_channels_are_apart_from_channels_and_patterns(server, client):
     assert all(isinstance(push, Push) for push in pushes)
 
 
+def test_patterns_of_any_length_each_get_the_whole_message(server, client):
+    subscriber, patterns = server.connect(3), [b"*" * length for length in range(1, 200, 7)]
+    subscriber.pipeline([["SUBSCRIBE", "c"], *(["PSUBSCRIBE", pattern] for pattern in patterns)])
+    assert client("PUBLISH", "c", "text") == 1 + len(patterns)
+    assert sorted(drain(subscriber)) == [
+        [b"message", b"c", b"text"], *([b"pmessage", each, b"c", b"text"] for each in patterns)]
+
+
+def test_a_large_message_is_not_copied_for_every_pattern_of_a_doomed_subscriber(server, client):
+    """Those copies would come to a terabyte."""
+    subscriber, patterns = server.connect(), [f"[c{number}]" for number in range(50_000)]
+    subscriber.send("PSUBSCRIBE", *patterns)
+    assert [subscriber.read()[2] for _ in patterns][-1] == len(patterns)
+    assert client("PUBLISH", "c", bytes(20_000_000)) == len(patterns)
+    wait_until(lambda: client("PUBSUB", "NUMPAT") == 0)
+
+
 def test_a_closed_client_leaves_no_subscription(server, client):
     def counts():
         info = client.info("stats")
