@@ -367,8 +367,11 @@ static bool may_serve(void) {
 
 /* Serving may make further keys ready, as BLMOVE does, so the list grows while it is read. */
 static void serve_noted(Worker *worker) {
-    if (!noted.len || !may_serve()) return;
+    if ((!noted.len && !noted.failed) || !may_serve()) return;
     for (size_t i = 0; i < noted.len; i++) serve_first_ready(worker, (uint8_t)noted.data[i]);
+    /* Without memory for a note, its roster could be in any shard. */
+    for (ShardSet ready; noted.failed && (ready = ready_shards);)
+        serve_first_ready(worker, (unsigned)__builtin_ctzll(ready));
     buffer_free(&noted);
 }
 
@@ -404,7 +407,7 @@ static void make_ready(Roster *roster) {
     *(shard->first_ready ? &shard->last_ready->next : &shard->first_ready) = ready;
     shard->last_ready = ready;
     ready_shards |= (ShardSet)1 << index;
-    buffer_append_byte(&noted, (char)index); /* should it fail, the tick finds the roster */
+    buffer_append_byte(&noted, (char)index);
 }
 
 static void key_changed(const Change *change) {
@@ -422,9 +425,10 @@ static void database_changed(const DatabaseChange *change) {
         registry_visit(&shards[i].waiters, make_ready_if_affected, (void *)change);
 }
 
-/* Also catches up on what a pause or a stall put off. */
+/* Catches up on what a pause or a stall put off. Other workers' rosters are left to them: only
+ * they know the order. */
 static void tick(Worker *worker) {
-    if (may_serve()) serve_shards(worker, ALL_SHARDS);
+    serve_noted(worker);
     lease_lapse(FEATURE_BLOCKING);
 }
 

@@ -54,6 +54,16 @@ def test_a_waiter_is_served_from_the_key_that_was_ready_first(client, block):
     assert waiter.read() == [b"b", b"1"]
 
 
+def test_idle_workers_do_not_change_the_order_while_a_long_transaction_ends(client, block):
+    """Their ticks fall inside it, and find both keys ready."""
+    client.pipeline(["SETRANGE", text, 11_000, "x"] for text in "xy")
+    for first, second in ["ab", "ba", "cd", "dc"]:
+        waiter = block("BLPOP", *sorted([first, second]), 0)
+        client.pipeline([["MULTI"], ["RPUSH", first, 1], ["RPUSH", second, 2],
+                         *[["LCS", "x", "y", "LEN"]] * 20, ["EXEC"], ["DEL", second]])
+        assert waiter.read() == [first.encode(), b"1"]
+
+
 def test_a_waiter_outlasts_a_passing_element_a_flush_and_another_type(client, block):
     waiter = block("BLPOP", "k", 0)
     client.pipeline([["MULTI"], ["RPUSH", "k", "gone"], ["DEL", "k"], ["EXEC"], ["SET", "k", 1],
