@@ -16,10 +16,10 @@ def lazy_client(start):
 
 
 def set_expired(client, *keys):
-    deadline_ms = int(time.time() * 1000) + 20
     for key in keys:
-        client("SET", key, 5, "PXAT", deadline_ms)
-    wait_until(lambda: time.time() * 1000 > deadline_ms + 2)
+        client("SET", key, 5, "PX", 1)
+    deadline = time.time() + 0.003
+    wait_until(lambda: time.time() > deadline)
 
 
 @pytest.mark.parametrize("command, reply", [
