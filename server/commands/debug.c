@@ -1,4 +1,6 @@
 /* DEBUG and those of its subcommands that belong to no feature. */
+#include "server/commands/debug.h"
+
 #include "server/commands/handler.h"
 #include "server/process/log.h"
 #include "store/memory.h"
@@ -8,6 +10,14 @@
 #include <signal.h>
 #include <stdio.h>
 #include <time.h>
+
+const Item *debug_peek(Call *call, Slice key) {
+    ExpiryMode expiry_mode = call->session->expiry_mode;
+    call->session->expiry_mode = EXPIRY_IGNORE;
+    const Item *item = store_read(call->session, call->db, store_key(key));
+    call->session->expiry_mode = expiry_mode;
+    return item;
+}
 
 static void sleep_command(Call *call) {
     double seconds;
@@ -152,13 +162,11 @@ static void protocol_command(Call *call) {
                           "true|false");
 }
 
-enum { DEBUG_FLAGS = CMD_ADMIN | CMD_NOSCRIPT | CMD_LOADING | CMD_STALE | CMD_PROTECTED };
-
 /* clang-format off */
 static Command commands[] = {
     {"debug", NULL, -2, DEBUG_FLAGS, 0,
      .since = "1.0.0", "", "Aids for testing, if enable-debug-command allows them.",
-     .differs = "Has only the subcommands listed above; among those missing are DIGEST and OBJECT."},
+     .differs = "Has only the subcommands listed above."},
     {"debug|error", error_command, 3, DEBUG_FLAGS, 0,
      .since = "1.0.0", "message", "Replies with this error."},
     {"debug|help", help_command, 2, DEBUG_FLAGS, 0,

@@ -1,11 +1,18 @@
-/* OBJECT: how a key is stored and used. Encodings go by Redis's names, which tools expect. */
+/* OBJECT and DEBUG OBJECT: how a key is stored and used. Encodings go by Redis's names, which tools
+ * expect. */
+#include "conf/groups/encodings.h"
+#include "conf/groups/persistence.h"
+#include "server/commands/debug.h"
 #include "server/commands/handler.h"
 #include "server/net/worker.h"
+#include "server/persist/rdb_value.h"
 #include "store/access.h"
 #include "store/types/hash.h"
 #include "store/types/list.h"
 #include "store/types/set.h"
 #include "store/types/zset.h"
+
+#include <inttypes.h>
 
 /* All strings are stored alike, so this is what Redis would say after a SET of the same bytes. */
 static const char *string_encoding(Slice value) {
@@ -70,6 +77,45 @@ static void refcount_command(Call *call) {
     if (find_object(call)) reply_integer(call, 1);
 }
 
+static void describe_value(Buffer *line, const Session *session, const Item *item) {
+    Buffer serialized = {0};
+    rdb_value_put(&serialized, item, NULL, persistence_settings.compresses);
+    line->failed |= serialized.failed;
+    buffer_printf(line,
+                  "Value at:%p refcount:1 encoding:%s serializedlength:%zu lru:%" PRIu32
+                  " lru_seconds_idle:%" PRId64,
+                  (const void *)item, encoding_of(item), serialized.len - 1 /* the type byte */,
+                  access_load(item),
+                  access_counts_frequency(session) ? 0 : access_idle_seconds(session, item));
+    buffer_free(&serialized);
+}
+
+static void describe_chunks(Buffer *line, const Item *list) {
+    ListShape shape = list_shape(list);
+    buffer_printf(line,
+                  " ql_nodes:%zu ql_avg_node:%.2f ql_listpack_max:%" PRId64
+                  " ql_compressed:0 ql_uncompressed_size:%zu",
+                  shape.packs, (double)list_length(list) / (double)shape.packs,
+                  encoding_settings.list_chunk_size, shape.bytes);
+}
+
+static void debug_object_command(Call *call) {
+    const Item *item = debug_peek(call, call->argv[2]);
+    if (!item) {
+        reply_error(call, "ERR no such key");
+        return;
+    }
+    Buffer line = {0};
+    describe_value(&line, call->session, item);
+    if (item->type == TYPE_LIST) describe_chunks(&line, item);
+    buffer_append_byte(&line, '\0');
+    if (line.failed)
+        reply_out_of_memory(call);
+    else
+        reply_status(call, line.data);
+    buffer_free(&line);
+}
+
 /* clang-format off */
 #define INSPECTS(since_) \
     3, CMD_READONLY | CMD_KEEPS_ACCESS, ACL_KEYSPACE, {KEY_AT(2, KEY_RO)}, \
@@ -89,6 +135,13 @@ static Command commands[] = {
      "Always 1: small integers are not shared."},
     HELP_ROW("object", ACL_KEYSPACE, "6.2.0"),
 };
+
+static Command debug_commands[] = {
+    {"debug|object", debug_object_command, 3, DEBUG_READS_KEYS, 0,
+     .since = "1.0.0", "key", "Describes how a key's value is stored, even if it has expired.",
+     "The sizes, and a list's nodes, are those of duokv's own encodings."},
+};
 /* clang-format on */
 
 COMMAND_FAMILY("generic", commands)
+COMMAND_FAMILY("server", debug_commands)

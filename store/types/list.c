@@ -15,6 +15,17 @@ size_t list_length(const Item *item) {
     return deque ? deque->length : packed_count(item);
 }
 
+ListShape list_shape(const Item *item) {
+    if (!item->boxed) return (ListShape){1, item_value(item).len - PACKED_HEADER_BYTES};
+    ListShape shape = {0};
+    for (const Chunk *chunk = deque_of(item)->ends[LIST_LEFT]; chunk;
+         chunk = chunk->beside[LIST_RIGHT]) {
+        shape.packs++;
+        shape.bytes += chunk->end - chunk->start;
+    }
+    return shape;
+}
+
 ListWalk list_walk_at(const Item *item, size_t index, ListEnd towards) {
     ListWalk walk = {.towards = towards};
     if (item->boxed) {

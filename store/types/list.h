@@ -21,6 +21,13 @@ static inline const char *list_encoding(const Item *item) {
     return "quicklist";
 }
 
+typedef struct ListShape {
+    size_t packs, bytes; /* without the room around them */
+} ListShape;
+
+/* Of a list that exists. Takes a step for each chunk. */
+ListShape list_shape(const Item *item);
+
 typedef struct ListWalk {
     PackCursor cursor;
     const Chunk *chunk; /* NULL in a packed list */
