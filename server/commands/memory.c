@@ -3,6 +3,7 @@
 
 #include "conf/groups/memory.h"
 #include "server/commands/handler.h"
+#include "server/feature.h"
 #include "server/info/info.h"
 #include "server/info/usage.h"
 #include "server/observe/report.h"
@@ -12,6 +13,7 @@
 
 #include <malloc.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 /* Collections keep count of their bytes, so SAMPLES is checked but not needed. */
 static void usage_command(Call *call) {
@@ -59,6 +61,29 @@ static void put_ratio(Fields *fields, const char *name, size_t part, size_t whol
     reply_double(fields->call, whole ? (double)part / (double)whole : 0);
 }
 
+static void put_excess(Fields *fields, const char *ratio_name, const char *bytes_name, size_t outer,
+                       size_t inner) {
+    put_ratio(fields, ratio_name, outer, inner);
+    put_name(fields, bytes_name);
+    reply_integer(fields->call, (int64_t)outer - (int64_t)inner);
+}
+
+/* The features' lines of INFO memory, as a string with a newline before each. */
+static Buffer ask_features(Worker *worker) {
+    Buffer lines = {0};
+    buffer_append_byte(&lines, '\n');
+    FOR_EACH_FEATURE (feature, info) feature->hooks.info(worker, "memory", &lines);
+    buffer_append_byte(&lines, '\0');
+    return lines;
+}
+
+static size_t figure_in(const char *lines, const char *name) {
+    char label[QUOTED_BYTES_MAX];
+    (void)snprintf(label, sizeof label, "\n%s:", name);
+    const char *line = strstr(lines, label);
+    return line ? strtoull(line + strlen(label), NULL, 10) : 0;
+}
+
 /* Returns how many keys there are. */
 static size_t put_databases(Fields *fields) {
     size_t keys = 0;
@@ -69,25 +94,31 @@ static size_t put_databases(Fields *fields) {
         char name[NUMBER_TEXT_MAX];
         (void)snprintf(name, sizeof name, "db.%d", db);
         put_name(fields, name);
-        reply_map(fields->call, 2);
+        reply_map(fields->call, 3);
         Fields inner = {fields->call};
         put_count(&inner, "overhead.hashtable.main", stats.index_bytes);
         put_count(&inner, "overhead.hashtable.expires", 0); /* expiry has no index */
+        put_count(&inner, "overhead.hashtable.slot-to-keys", 0);
     }
     return keys;
 }
 
-static void stats_command(Call *call) {
+static void reply_stats(Call *call, const char *feature_lines) {
     MemoryUsage usage = usage_measure(call->worker);
     size_t used = usage.used_bytes, dataset = used - usage.overhead_bytes;
     size_t grown = used > usage.startup_bytes ? used - usage.startup_bytes : 0;
-    size_t spare = heap_usage().spare_bytes, mark = reply_mark(call);
+    size_t mark = reply_mark(call);
     Fields fields = {call};
     put_count(&fields, "peak.allocated", usage.peak_bytes);
     put_count(&fields, "total.allocated", used);
     put_count(&fields, "startup.allocated", usage.startup_bytes);
+    put_count(&fields, "replication.backlog", figure_in(feature_lines, "mem_replication_backlog"));
     put_count(&fields, "clients.slaves", usage.replica_buffer_bytes);
     put_count(&fields, "clients.normal", usage.client_buffer_bytes);
+    put_count(&fields, "cluster.links", 0);
+    put_count(&fields, "aof.buffer", figure_in(feature_lines, "mem_aof_buffer"));
+    put_count(&fields, "lua.caches", figure_in(feature_lines, "used_memory_scripts_eval"));
+    put_count(&fields, "functions.caches", figure_in(feature_lines, "used_memory_functions"));
     size_t keys = put_databases(&fields);
     put_count(&fields, "overhead.total", usage.overhead_bytes);
     put_count(&fields, "keys.count", keys);
@@ -96,14 +127,25 @@ static void stats_command(Call *call) {
     put_ratio(&fields, "dataset.percentage", 100 * dataset, grown);
     put_ratio(&fields, "peak.percentage", 100 * used, usage.peak_bytes);
     put_count(&fields, "allocator.allocated", used);
-    put_count(&fields, "allocator.active", used + spare);
-    put_count(&fields, "allocator.resident", used + spare + pages_idle_bytes());
-    put_ratio(&fields, "allocator-fragmentation.ratio", used + spare, used);
-    put_count(&fields, "allocator-fragmentation.bytes", spare);
-    put_ratio(&fields, "fragmentation", usage.resident_bytes, used);
-    put_name(&fields, "fragmentation.bytes");
-    reply_integer(call, (int64_t)usage.resident_bytes - (int64_t)used);
+    put_count(&fields, "allocator.active", usage.active_bytes);
+    put_count(&fields, "allocator.resident", usage.held_bytes);
+    put_excess(&fields, "allocator-fragmentation.ratio", "allocator-fragmentation.bytes",
+               usage.active_bytes, used);
+    put_excess(&fields, "allocator-rss.ratio", "allocator-rss.bytes", usage.held_bytes,
+               usage.active_bytes);
+    put_excess(&fields, "rss-overhead.ratio", "rss-overhead.bytes", usage.resident_bytes,
+               usage.held_bytes);
+    put_excess(&fields, "fragmentation", "fragmentation.bytes", usage.resident_bytes, used);
     reply_close(call, mark, RESP_MAP, fields.count);
+}
+
+static void stats_command(Call *call) {
+    Buffer feature_lines = ask_features(call->worker);
+    if (feature_lines.failed)
+        reply_out_of_memory(call);
+    else
+        reply_stats(call, feature_lines.data);
+    buffer_free(&feature_lines);
 }
 
 static void doctor_command(Call *call) {
@@ -166,7 +208,8 @@ static Command commands[] = {
      "request_policy:all_shards response_policy:all_succeeded"},
     {"memory|stats", stats_command, 2, CMD_ALONE, .since = "4.0.0", "",
      "Breaks down the memory in use.",
-     "Leaves out the backlog, AOF buffer, script caches, cluster and the rss ratios.", PER_SHARD},
+     "The totals leave out the backlog and the AOF buffer, and count the script caches as data.",
+     PER_SHARD},
     {"memory|usage", usage_command, -3, CMD_READONLY | CMD_KEEPS_ACCESS, 0, {KEY_AT(2, KEY_RO)},
      "4.0.0", "key [SAMPLES count:int]", "Returns the bytes that a key and its value take.",
      "Counts every element in constant time, whatever SAMPLES says."},

@@ -3,6 +3,7 @@
 
 #include "server/commands/handler.h"
 #include "server/info/sections.h"
+#include "server/observe/report.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -72,11 +73,7 @@ static void info_command(Call *call) {
         if (section->write) section->write(call->worker, &text);
         FOR_EACH_FEATURE (feature, info) feature->hooks.info(call->worker, section->name, &text);
     }
-    if (text.failed)
-        reply_out_of_memory(call);
-    else
-        reply_verbatim(call, buffer_slice(&text));
-    buffer_free(&text);
+    reply_report(call, &text);
 }
 
 /* clang-format off */
@@ -84,9 +81,9 @@ static Command commands[] = {
     {"info", info_command, -1, CMD_LOADING | CMD_STALE | CMD_ALONE, ACL_DANGEROUS,
      .since = "1.0.0", "[section ...]", "Describes the server's state and counters.",
      .differs = "Adds duokv_version and the section Store. Leaves out figures about Redis's "
-                "allocator, defragmentation, expiry cycle, I/O threads, main thread, "
-                "reply buffers and cluster links, and unexpected_error_replies, "
-                "slave_expires_tracked_keys and dump_payload_sanitizations.",
+                "defragmentation, expiry cycle, I/O threads, main thread and reply buffers, and "
+                "unexpected_error_replies, slave_expires_tracked_keys and "
+                "dump_payload_sanitizations.",
      .tips = "nondeterministic_output request_policy:all_shards response_policy:special"},
 };
 /* clang-format on */

@@ -6,6 +6,7 @@
 #include "server/memory/clients.h"
 #include "store/heap.h"
 #include "store/memory.h"
+#include "store/pages.h"
 #include "store/reclaim.h"
 
 #include <unistd.h>
@@ -58,6 +59,8 @@ MemoryUsage usage_measure(Worker *worker) {
                          .resident_bytes = memory_resident(),
                          .replica_buffer_bytes = clients.replica_buffer_bytes,
                          .client_buffer_bytes = clients.other_buffer_bytes};
+    usage.active_bytes = usage.used_bytes + heap_usage().spare_bytes;
+    usage.held_bytes = usage.active_bytes + pages_idle_bytes();
     if (usage.used_bytes > peak_bytes) peak_bytes = usage.used_bytes;
     usage.peak_bytes = peak_bytes;
     for (int db = 0; db < store_databases(server.store); db++)
@@ -81,6 +84,11 @@ static void write_percent(Buffer *out, const char *name, size_t part, size_t who
     buffer_printf(out, "%s:%.2f%%\r\n", name, whole ? 100.0 * (double)part / (double)whole : 0);
 }
 
+static void write_excess(Buffer *out, const char *name, size_t outer, size_t inner) {
+    buffer_printf(out, "%s_ratio:%.2f\r\n%s_bytes:%td\r\n", name,
+                  inner ? (double)outer / (double)inner : 0, name, (ptrdiff_t)(outer - inner));
+}
+
 void section_memory(Worker *worker, Buffer *out) {
     MemoryUsage usage = usage_measure(worker);
     size_t used = usage.used_bytes, dataset = used - usage.overhead_bytes;
@@ -93,15 +101,18 @@ void section_memory(Worker *worker, Buffer *out) {
     info_count(out, "used_memory_dataset", dataset);
     write_percent(out, "used_memory_dataset_perc", dataset,
                   used > usage.startup_bytes ? used - usage.startup_bytes : 0);
+    info_count(out, "allocator_allocated", used);
+    info_count(out, "allocator_active", usage.active_bytes);
+    info_count(out, "allocator_resident", usage.held_bytes);
     info_bytes(out, "total_system_memory", (size_t)sysconf(_SC_PHYS_PAGES) * page_bytes());
-    HeapUsage heap = heap_usage();
-    info_ratio(out, "allocator_frag_ratio", (double)(used + heap.spare_bytes), (double)used);
-    info_count(out, "allocator_frag_bytes", heap.spare_bytes);
-    info_ratio(out, "mem_fragmentation_ratio", (double)usage.resident_bytes, (double)used);
-    buffer_printf(out, "mem_fragmentation_bytes:%td\r\n", (ptrdiff_t)(usage.resident_bytes - used));
+    write_excess(out, "allocator_frag", usage.active_bytes, used);
+    write_excess(out, "allocator_rss", usage.held_bytes, usage.active_bytes);
+    write_excess(out, "rss_overhead", usage.resident_bytes, usage.held_bytes);
+    write_excess(out, "mem_fragmentation", usage.resident_bytes, used);
     info_count(out, "mem_not_counted_for_evict", usage.replica_buffer_bytes);
     info_count(out, "mem_clients_slaves", usage.replica_buffer_bytes);
     info_count(out, "mem_clients_normal", usage.client_buffer_bytes);
+    info_count(out, "mem_cluster_links", 0);
     info_text(out, "mem_allocator", "libc");
     ReclaimStats reclaim = reclaim_stats();
     info_count(out, "lazyfree_pending_objects", reclaim.pending_objects);

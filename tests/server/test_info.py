@@ -16,6 +16,11 @@ def test_sections_are_chosen_as_in_redis(start, client):
         assert ours == titles(redis, *sections)
 
 
+def test_the_memory_section_has_the_fields_of_redis(start, client):
+    theirs = start(redis=True).connect().info("memory")
+    assert client.info("memory").keys() == theirs.keys() - {"active_defrag_running"}
+
+
 def test_the_server_section_identifies_this_run(server, start):
     info = server.connect().info("server")
     assert (info["redis_version"], info["tcp_port"]) == ("7.0.15", str(server.port))

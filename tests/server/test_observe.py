@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from support import Error, encode, wait_until
+from support.datasets import LIBRARY
 
 BUSY_2_MS = """local function us() local t = redis.call('TIME') return t[1] * 1e6 + t[2] end
                local from = us() while us() - from < 2000 do end"""
@@ -140,6 +141,26 @@ def test_memory_reports_on_the_server(server):
     assert b"heap_page_bytes" in client("MEMORY", "MALLOC-STATS")
     client("CONFIG", "SET", "maxmemory", 1)
     assert b"noeviction" in client("MEMORY", "DOCTOR")
+
+
+def test_memory_stats_has_the_fields_of_redis_and_hears_from_the_features(start):
+    def stats(server):
+        client = server.connect(3)
+        client.pipeline([["SET", "k", "v"], ["SCRIPT", "LOAD", "return 1 --" + "x" * 5000],
+                         ["FUNCTION", "LOAD", LIBRARY + " --" + "x" * 20_000]])
+        return client("MEMORY", "STATS")
+
+    def shape(fields):
+        return [(name, shape(value) if isinstance(value, dict) else type(value))
+                for name, value in fields.items()]
+
+    server = start()
+    ours = stats(server)
+    assert shape(ours) == shape(stats(start(redis=True)))
+    assert ours[b"replication.backlog"] == 0
+    assert 5000 < ours[b"lua.caches"] < 20_000 < ours[b"functions.caches"]
+    start(replicaof=f"127.0.0.1 {server.port}")
+    wait_until(lambda: stats(server)[b"replication.backlog"] > 0)
 
 
 def cli(server, *args, stdin=b""):
