@@ -13,6 +13,29 @@ void call_stopped_at(Call *call, int failed) {
     reply_out_of_memory(call);
 }
 
+void call_store(Call *call, Slice key, Entry *draft, size_t length, EventClass class,
+                const char *event) {
+    Entry entry;
+    call_open(call, key, &entry);
+    if (length && !draft_commit(draft, &entry, EXPIRY_NEVER)) {
+        reply_out_of_memory(call);
+        return;
+    }
+    if (length)
+        call_changed(call, key, class, event);
+    else if (entry.item)
+        call_delete(call, &entry);
+    reply_count(call, length);
+}
+
+RankRange range_of_indexes(int64_t start, int64_t stop, size_t length) {
+    int64_t end = (int64_t)length;
+    if (start < 0) start = start < -end ? 0 : start + end;
+    if (stop < 0) stop += end;
+    if (stop >= end) stop = end - 1;
+    return start > stop ? (RankRange){0} : (RankRange){(size_t)start, (size_t)(stop - start + 1)};
+}
+
 bool arg_key_count(Call *call, Slice arg, int64_t *count) {
     return arg_integer_in(call, arg, 1, INT64_MAX, "numkeys should be greater than 0", count);
 }

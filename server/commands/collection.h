@@ -3,6 +3,7 @@
 
 #include "server/call.h"
 #include "store/types/list.h"
+#include "store/types/zset.h"
 
 /* Reports a change that took elements away, and then "del" if the key went with the last one. */
 void call_shrank(Call *call, const Entry *entry, EventClass class, const char *event);
@@ -10,6 +11,14 @@ void call_shrank(Call *call, const Entry *entry, EventClass class, const char *e
 /* For a command that ran out of memory at argv[failed], its elements starting at argv[2]: replies
  * the error, and logs only the elements that were stored. */
 void call_stopped_at(Call *call, int failed);
+
+/* Makes a draft of `length` elements the key's value, or deletes the key if it is empty, and
+ * replies the length. The draft ends either way. */
+void call_store(Call *call, Slice key, Entry *draft, size_t length, EventClass class,
+                const char *event);
+
+/* The ranks from `start` to `stop`, both included, where a negative index counts from the end. */
+RankRange range_of_indexes(int64_t start, int64_t stop, size_t length);
 
 /* The arguments of LMPOP and ZMPOP: "numkeys key ... <side> [COUNT count]". */
 typedef struct MultiPop {

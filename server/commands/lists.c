@@ -13,19 +13,6 @@ static bool resolve_index(const Item *list, int64_t given, size_t *index) {
     return *index < list_length(list);
 }
 
-typedef struct Span {
-    size_t first, count;
-} Span;
-
-/* The part of the list from `start` to `stop`, both included. */
-static Span resolve_span(const Item *list, int64_t start, int64_t stop) {
-    int64_t length = (int64_t)list_length(list);
-    if (start < 0) start = start < -length ? 0 : start + length;
-    if (stop < 0) stop += length;
-    if (stop >= length) stop = length - 1;
-    return start > stop ? (Span){0} : (Span){(size_t)start, (size_t)(stop - start + 1)};
-}
-
 static void llen_command(Call *call) {
     const Item *list;
     if (call_read(call, call->argv[1], TYPE_LIST, &list)) reply_count(call, list_length(list));
@@ -49,7 +36,7 @@ static void lrange_command(Call *call) {
     if (!arg_integer(call, call->argv[2], &start) || !arg_integer(call, call->argv[3], &stop) ||
         !call_read(call, call->argv[1], TYPE_LIST, &list))
         return;
-    Span span = resolve_span(list, start, stop);
+    RankRange span = range_of_indexes(start, stop, list_length(list));
     reply_array(call, span.count);
     if (span.count)
         reply_list_elements(call, list_walk_at(list, span.first, LIST_RIGHT), span.count);
@@ -193,7 +180,7 @@ static void ltrim_command(Call *call) {
         return;
     if (entry.item) {
         size_t length = list_length(entry.item);
-        Span kept = resolve_span(entry.item, start, stop);
+        RankRange kept = range_of_indexes(start, stop, length);
         list_drop(&entry, LIST_RIGHT, length - kept.first - kept.count);
         list_drop(&entry, LIST_LEFT, kept.first);
         /* Redis announces a trim that removes nothing, but does not log it. */

@@ -112,19 +112,10 @@ static void reply_result(Call *call, Operation *operation) {
 }
 
 static void store_result(Call *call, Operation *operation) {
-    Entry draft = {0}, destination;
-    if (!compute(call, 2, operation, &draft)) return;
-    size_t length = set_length(draft.item);
-    call_open(call, call->argv[1], &destination);
-    if (length == 0) {
-        if (destination.item) call_delete(call, &destination);
-    } else if (draft_commit(&draft, &destination, EXPIRY_NEVER)) {
-        call_changed(call, call->argv[1], EVENT_SET, call->command->name);
-    } else {
-        reply_out_of_memory(call);
-        return;
-    }
-    reply_count(call, length);
+    Entry draft = {0};
+    if (compute(call, 2, operation, &draft))
+        call_store(call, call->argv[1], &draft, set_length(draft.item), EVENT_SET,
+                   call->command->name);
 }
 
 static void sunion_command(Call *call) {

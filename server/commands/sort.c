@@ -3,6 +3,7 @@
  *
  * A pattern can name any key, so a call that has one runs alone. */
 #include "server/acl/acl.h"
+#include "server/commands/collection.h"
 #include "server/commands/handler.h"
 #include "server/commands/sort_order.h"
 #include "store/memory.h"
@@ -251,28 +252,18 @@ static bool put_out_rows(Sort *sort, RankRange range) {
     return !sort->scratch.failed;
 }
 
-static bool store_result(Sort *sort) {
-    Call *call = sort->call;
-    size_t count = list_length(sort->draft.item);
-    Entry entry;
-    call_open(call, sort->destination, &entry);
-    if (count && !draft_commit(&sort->draft, &entry, EXPIRY_NEVER)) return false;
-    if (count)
-        call_changed(call, sort->destination, EVENT_LIST, "sortstore");
-    else if (entry.item)
-        call_delete(call, &entry);
-    reply_count(call, count);
-    return true;
-}
-
 static void deliver(Sort *sort, RankRange range) {
     Call *call = sort->call;
     size_t mark = reply_mark(call);
     if (!sort->destination.data)
         reply_array(call, range.count * (sort->gets ? sort->get_count : 1));
-    if (put_out_rows(sort, range) && (!sort->destination.data || store_result(sort))) return;
-    call->out->len = mark;
-    reply_out_of_memory(call);
+    if (!put_out_rows(sort, range)) {
+        call->out->len = mark;
+        reply_out_of_memory(call);
+    } else if (sort->destination.data) {
+        call_store(call, sort->destination, &sort->draft, list_length(sort->draft.item), EVENT_LIST,
+                   "sortstore");
+    }
 }
 
 static bool read_source(Call *call, const Item **item) {

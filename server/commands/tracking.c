@@ -60,17 +60,17 @@ static bool cannot_switch(Call *call, const char *what) {
 }
 
 static bool check_options(Call *call, const Request *request) {
-    const TrackingOptions *new = &request->options;
+    const TrackingOptions *asked = &request->options;
     const Tracker *tracker = tracking_of(call->client);
-    const TrackingOptions *old = tracker ? &tracker->options : new;
-    if (request->prefix_count && !new->broadcast)
+    const TrackingOptions *old = tracker ? &tracker->options : asked;
+    if (request->prefix_count && !asked->broadcast)
         return reply_error(call, "ERR PREFIX option requires BCAST mode to be enabled");
-    if (old->broadcast != new->broadcast) return cannot_switch(call, "BCAST mode on/off");
-    if (new->broadcast && (new->opt_in || new->opt_out))
+    if (old->broadcast != asked->broadcast) return cannot_switch(call, "BCAST mode on/off");
+    if (asked->broadcast && (asked->opt_in || asked->opt_out))
         return reply_error(call, "ERR OPTIN and OPTOUT are not compatible with BCAST");
-    if (new->opt_in &&new->opt_out)
+    if (asked->opt_in && asked->opt_out)
         return reply_error(call, "ERR You can't specify both OPTIN mode and OPTOUT mode");
-    if ((new->opt_in && old->opt_out) || (new->opt_out && old->opt_in))
+    if ((asked->opt_in && old->opt_out) || (asked->opt_out && old->opt_in))
         return cannot_switch(call, "OPTIN/OPTOUT mode");
     return true;
 }
@@ -109,12 +109,12 @@ static bool check_overlap(Call *call, Slice prefix, const Slice *others, size_t 
 static bool check_prefixes(Call *call, const Request *request) {
     Prefixes old;
     list_prefixes(tracking_of(call->client), &old);
-    const Slice *new = request->prefixes;
+    const Slice *asked = request->prefixes;
     size_t count = request->prefix_count;
     if (count && old.count + count > PREFIXES_MAX) return too_many_prefixes(call);
     for (size_t i = 0; i < count; i++)
-        if (!check_overlap(call, new[i], old.sorted, old.count, "an existing") ||
-            !check_overlap(call, new[i], new + i + 1, count - i - 1, "another provided"))
+        if (!check_overlap(call, asked[i], old.sorted, old.count, "an existing") ||
+            !check_overlap(call, asked[i], asked + i + 1, count - i - 1, "another provided"))
             return false;
     return true;
 }

@@ -56,14 +56,10 @@ static bool read_range(Call *call, const Slice *ends, Range *range) {
            reply_error(call, "ERR min or max not valid string range item");
 }
 
-static RankRange ranks_of_indexes(const Range *range, int64_t length) {
-    int64_t first = range->min.index, last = range->max.index;
-    if (first < 0) first = first < -length ? 0 : first + length;
-    if (last < 0) last += length;
-    if (last >= length) last = length - 1;
-    if (first > last) return (RankRange){0};
-    return (RankRange){(size_t)(range->backwards ? length - 1 - last : first),
-                       (size_t)(last - first + 1)};
+static RankRange ranks_of_indexes(const Range *range, size_t length) {
+    RankRange ranks = range_of_indexes(range->min.index, range->max.index, length);
+    if (range->backwards) ranks.first = length - ranks.first - ranks.count;
+    return ranks;
 }
 
 static size_t rank_of_end(const Item *item, RangeKind kind, const RangeEnd *end, bool after) {
@@ -73,7 +69,7 @@ static size_t rank_of_end(const Item *item, RangeKind kind, const RangeEnd *end,
 }
 
 static RankRange ranks_of(const Item *item, const Range *range) {
-    if (range->kind == BY_RANK) return ranks_of_indexes(range, (int64_t)zset_length(item));
+    if (range->kind == BY_RANK) return ranks_of_indexes(range, zset_length(item));
     size_t first = rank_of_end(item, range->kind, &range->min, range->min.excluded);
     size_t end = rank_of_end(item, range->kind, &range->max, !range->max.excluded);
     return (RankRange){first, end > first ? end - first : 0};

@@ -21,19 +21,12 @@ bool zsets_reply_pair(void *reply, ScoredMember pair) {
 }
 
 void zsets_store(Call *call, Slice key, Entry *draft, bool whole, const char *event) {
-    size_t count = zset_length(draft->item);
-    Entry entry;
-    call_open(call, key, &entry);
-    if (!whole || (count && !draft_commit(draft, &entry, EXPIRY_NEVER))) {
+    if (whole) {
+        call_store(call, key, draft, zset_length(draft->item), EVENT_ZSET, event);
+    } else {
         draft_discard(draft);
         reply_out_of_memory(call);
-        return;
     }
-    if (count)
-        call_changed(call, key, EVENT_ZSET, event);
-    else if (entry.item)
-        call_delete(call, &entry);
-    reply_count(call, count);
 }
 
 typedef struct Addition {

@@ -25,6 +25,5 @@ PairReply zsets_reply_array(Call *call, size_t count, PairShape shape);
 /* A ZsetVisitor whose context is a PairReply. */
 bool zsets_reply_pair(void *reply, ScoredMember pair);
 
-/* Makes the draft the key's value, or deletes the key if it is empty, and replies its size. A draft
- * that is not `whole` gets an error instead. The draft ends either way. */
+/* As call_store, but a draft that is not `whole` gets an error instead. */
 void zsets_store(Call *call, Slice key, Entry *draft, bool whole, const char *event);
