@@ -33,15 +33,13 @@ static bool answers_to(const Setting *setting, const char *name) {
 }
 
 const Setting *settings_find(const char *name) {
-    const Setting *found = NULL;
-    for (const SettingGroup *group = groups; group; group = group->next)
-        for (const Setting *row = group->rows; row < group->rows + group->count; row++)
-            if (answers_to(row, name) && (!found || setting_is_stand_in(found))) found = row;
-    return found;
+    FOR_EACH_SETTING (setting)
+        if (answers_to(setting, name)) return setting;
+    return NULL;
 }
 
-const SettingGroup *setting_group(const Setting *setting) {
-    const SettingGroup *group = groups;
+SettingGroup *setting_group(const Setting *setting) {
+    SettingGroup *group = groups;
     while ((uintptr_t)setting - (uintptr_t)group->rows >= group->count * sizeof *setting)
         group = group->next;
     return group;
@@ -52,17 +50,16 @@ SettingHistory *setting_history(const Setting *setting) {
     return &group->histories[setting - group->rows];
 }
 
-static const Setting *next_row(const Setting *after) {
+const Setting *settings_next(const Setting *after) {
     if (!after) return groups ? groups->rows : NULL;
     const SettingGroup *group = setting_group(after);
     if (after + 1 < group->rows + group->count) return after + 1;
     return group->next ? group->next->rows : NULL;
 }
 
-const Setting *settings_next(const Setting *after) {
-    do after = next_row(after);
-    while (after && setting_is_stand_in(after) && settings_find(after->name) != after);
-    return after;
+bool setting_assign(const Setting *setting, const char *text, SettingError *error) {
+    setting_group(setting)->assignments++;
+    return setting->type->parse(setting, text, error);
 }
 
 bool setting_refuse(SettingError *error, const char *format, ...) {

@@ -85,6 +85,7 @@ typedef struct SettingGroup {
     const Setting *rows;
     size_t count;
     SettingHistory *histories; /* one per row */
+    uint64_t assignments;      /* counted by setting_assign */
     struct SettingGroup *next;
 } SettingGroup;
 
@@ -99,17 +100,19 @@ typedef struct SettingGroup {
 void settings_add_group(SettingGroup *group);
 /* Sorted by title. */
 const SettingGroup *settings_groups(void);
-const SettingGroup *setting_group(const Setting *setting);
+SettingGroup *setting_group(const Setting *setting);
 SettingHistory *setting_history(const Setting *setting);
 /* By name or alias, in any letter case; NULL if unknown. */
 const Setting *settings_find(const char *name);
-/* Every row, by the titles of the groups: NULL gives the first, and the last gives NULL. A row that
- * is inert or unsupported yields to a real one of the same name, here and in settings_find. */
+/* Every row, by the titles of the groups: NULL gives the first, and the last gives NULL. */
 const Setting *settings_next(const Setting *after);
 
 #define FOR_EACH_SETTING(setting)                                   \
     for (const Setting *(setting) = settings_next(NULL); (setting); \
          (setting) = settings_next(setting))
+
+/* Changes a setting of the running server. */
+bool setting_assign(const Setting *setting, const char *text, SettingError *error);
 
 /* For parsers: fills in the error and answers false. */
 bool setting_refuse(SettingError *error, const char *format, ...)

@@ -20,9 +20,10 @@ typedef struct TlsSettings {
     bool caches_sessions;
     int64_t cached_sessions, session_seconds;
     int64_t handshake_seconds;
-    /* Counts assignments to the settings that OpenSSL reads, even of the same value: naming a file
-     * again is how a renewed certificate is loaded. */
-    uint64_t assignments;
 } TlsSettings;
 
 extern TlsSettings tls_settings;
+
+/* Grows whenever CONFIG SET names one of them, even with the same value: naming a file again is how
+ * a renewed certificate is loaded. */
+uint64_t tls_settings_assignments(void);

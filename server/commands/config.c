@@ -88,7 +88,7 @@ static bool assign(Assignment *assignment, SettingError *error) {
         return setting_refuse(error, "argument must not contain a zero byte");
     char *old_value = setting->type->format(setting);
     char *value = strndup(assignment->value.data, assignment->value.len);
-    bool parsed = old_value && value ? setting->type->parse(setting, value, error)
+    bool parsed = old_value && value ? setting_assign(setting, value, error)
                                      : setting_refuse(error, "out of memory");
     free(value);
     if (parsed)
@@ -101,7 +101,7 @@ static bool assign(Assignment *assignment, SettingError *error) {
 static void put_back(const Assignment *assignments, int count) {
     for (const Assignment *undone = assignments + count; undone-- > assignments;) {
         SettingError error;
-        if (!undone->setting->type->parse(undone->setting, undone->old_value, &error))
+        if (!setting_assign(undone->setting, undone->old_value, &error))
             log_warning("Cannot restore %s: %s", undone->setting->name, error.text);
     }
 }

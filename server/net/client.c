@@ -67,7 +67,7 @@ void client_close_after_reply(Client *client) {
 /* Other closed clients leave too, so that closing thousands at once takes one pass. */
 static void leave_queues(Client *client) {
     for (Queue queue = 0; queue < QUEUES; queue++) {
-        if (!(client->queued >> queue & 1)) continue;
+        if (!client_is_queued(client, queue)) continue;
         for (size_t left = client->worker->queues[queue].length; left > 0; left--) {
             Client *other = client_dequeue(client->worker, queue);
             if (other && !other->closed) client_enqueue(other, queue);

@@ -112,9 +112,13 @@ Client *client_with_id(uint64_t id);
 /* Any thread. */
 size_t clients_count(void);
 
+static inline bool client_is_queued(const Client *client, Queue queue) {
+    return client->queued >> queue & 1;
+}
+
 /* After writing to `output` outside a request, queue the client TO_WRITE. */
 static inline void client_enqueue(Client *client, Queue queue) {
-    if (client->queued >> queue & 1) return;
+    if (client_is_queued(client, queue)) return;
     client->queued |= (uint8_t)(1U << queue);
     ClientQueue *line = &client->worker->queues[queue];
     client->next_in[queue] = NULL;

@@ -72,20 +72,26 @@ static bool make_input_room(Client *client) {
 static void cut_for_lack_of_memory(Client *client) {
     Slice error = SLICE("-OOM the system has no memory for this request\r\n");
     if (!client->transport && !connection_unsent(client) && !client->suspended &&
-        !(client->queued >> TO_RUN & 1) && client->class == CLASS_NORMAL && !client->replays)
+        !client_is_queued(client, TO_RUN) && client->class == CLASS_NORMAL && !client->replays)
         (void)send(client->fd, error.data, error.len, MSG_NOSIGNAL);
     cut(client, "the system has no memory for its requests");
 }
 
-/* One that sends faster than its share runs is held back by its socket, not by our memory. A
- * transport may hold bytes that the socket would not announce again, so it is read for longer. */
+void connection_read_again(Client *client) {
+    event_active(client->read_event, EV_READ, 0);
+}
+
+/* One that sends faster than its share runs is held back by its socket, not by our memory. */
 static bool has_backlog(const Client *client) {
-    size_t enough = client->transport ? READ_BYTES_MAX : POOLED_BYTES;
-    return (client->queued >> TO_RUN & 1) && connection_unread(client) > enough;
+    return client_is_queued(client, TO_RUN) && connection_unread(client) > POOLED_BYTES;
 }
 
 static bool plan_read(Client *client, Transfer *transfer) {
-    if (client->closed || client->executing || has_backlog(client)) return false;
+    if (client->closed) return false;
+    if (client->executing || has_backlog(client)) {
+        if (client->transport) connection_read_again(client);
+        return false;
+    }
     if (!make_input_room(client)) {
         cut_for_lack_of_memory(client);
         return false;
@@ -174,7 +180,7 @@ static void finish_output(Client *client) {
     if (client->output.capacity <= POOLED_BYTES)
         buffer_pool_take(&client->worker->buffers, &client->output);
     client->output_allowance = PAUSE_AT_BYTES;
-    bool has_more_to_run = (client->queued >> TO_RUN & 1) && !client->suspended;
+    bool has_more_to_run = client_is_queued(client, TO_RUN) && !client->suspended;
     if (client->closes_after_reply || (client->input_ended && !has_more_to_run))
         client_close(client);
     else

@@ -23,6 +23,9 @@ void connections_write(Worker *worker);
 /* [gate] Once a second: closes idle clients and takes back large buffers. */
 void connections_tend(Worker *worker);
 
+/* Has it read in the next turn, for bytes that its transport holds and its socket cannot announce.
+ */
+void connection_read_again(Client *client);
 /* Readies `output` for replies and queues the client TO_WRITE. */
 void connection_prepare_output(Client *client);
 

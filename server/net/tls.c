@@ -1,7 +1,8 @@
-/* OpenSSL is not started until a setting asks for TLS. Its error queue belongs to the thread, so
- * each operation leaves it empty for the next connection. */
+/* OpenSSL is not started until a setting asks for TLS. Its error queue belongs to the thread and
+ * outlasts a connection, so each operation empties it first. */
 #include "server/net/tls.h"
 
+#include "server/net/connection.h"
 #include "server/net/tls_context.h"
 #include "server/process/clock.h"
 #include "server/process/log.h"
@@ -10,17 +11,26 @@
 #include <errno.h>
 #include <openssl/err.h>
 
+struct TlsLink {
+    SSL *ssl;
+    const char *failure; /* once set, OpenSSL forbids any further I/O, even the goodbye */
+    size_t retry_size;   /* of a write that has to be repeated just as it was; else 0 */
+};
+
 /* Replaced alone. Each link holds a reference to its own. */
 static SSL_CTX *incoming_context, *outgoing_context;
 static uint64_t assignments_applied;
 
 static TlsLink *create_link(SSL_CTX *context, int fd, int verification) {
-    SSL *link = context ? SSL_new(context) : NULL;
-    if (!link) return NULL;
-    SSL_set_verify(link, verification, NULL);
-    if (SSL_set_fd(link, fd)) return link;
-    SSL_free(link);
-    return NULL;
+    SSL *ssl = context ? SSL_new(context) : NULL;
+    if (!ssl || !SSL_set_fd(ssl, fd)) {
+        SSL_free(ssl);
+        return NULL;
+    }
+    SSL_set_verify(ssl, verification, NULL);
+    TlsLink *link = memory_zalloc(sizeof *link);
+    link->ssl = ssl;
+    return link;
 }
 
 TlsLink *tls_link_incoming(int fd) {
@@ -28,23 +38,47 @@ TlsLink *tls_link_incoming(int fd) {
                                         [CLIENT_CERTIFICATE_REQUIRED] =
                                             SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT,
                                         [CLIENT_CERTIFICATE_OPTIONAL] = SSL_VERIFY_PEER};
-    SSL *link = create_link(incoming_context, fd, verifications[tls_settings.client_certificate]);
-    if (link) SSL_set_accept_state(link);
+    TlsLink *link =
+        create_link(incoming_context, fd, verifications[tls_settings.client_certificate]);
+    if (link) SSL_set_accept_state(link->ssl);
     return link;
 }
 
 TlsLink *tls_link_outgoing(int fd) {
     SSL_CTX *context = outgoing_context ? outgoing_context : incoming_context;
-    SSL *link = create_link(context, fd, SSL_VERIFY_PEER);
-    if (link) SSL_set_connect_state(link);
+    TlsLink *link = create_link(context, fd, SSL_VERIFY_PEER);
+    if (link) SSL_set_connect_state(link->ssl);
     return link;
 }
 
 void tls_link_free(TlsLink *link) {
     if (!link) return;
-    if (SSL_is_init_finished(link)) (void)SSL_shutdown(link); /* it is freed in any case */
-    ERR_clear_error();
-    SSL_free(link);
+    if (!link->failure && !link->retry_size && SSL_is_init_finished(link->ssl))
+        (void)SSL_shutdown(link->ssl); /* it is freed in any case */
+    SSL_free(link->ssl);
+    memory_free(link);
+}
+
+const char *tls_link_failure(const TlsLink *link) {
+    return link->failure;
+}
+
+void tls_end_thread(void) {
+    OPENSSL_thread_stop();
+}
+
+static const char *explain_protocol_error(const TlsLink *link) {
+    long verdict = SSL_get_verify_result(link->ssl);
+    bool is_distrusted = ERR_GET_REASON(ERR_peek_error()) == SSL_R_CERTIFICATE_VERIFY_FAILED;
+    return is_distrusted ? X509_verify_cert_error_string(verdict) : tls_take_error();
+}
+
+/* What the operation that has just returned `result` came to, as an SSL_ERROR_ value. */
+static int judge(TlsLink *link, int result) {
+    int reason = errno, outcome = SSL_get_error(link->ssl, result);
+    if (outcome == SSL_ERROR_SSL) link->failure = explain_protocol_error(link);
+    if (outcome == SSL_ERROR_SYSCALL) link->failure = strerror(reason ? reason : ECONNRESET);
+    return outcome;
 }
 
 typedef struct Handshake {
@@ -74,7 +108,7 @@ static void await_socket(Handshake *handshake, short event) {
     int64_t left_ms = handshake->deadline_ms - clock_monotonic_ms();
     if (left_ms <= 0)
         finish_handshake(handshake, "the handshake took too long");
-    else if (event_base_once(handshake->worker->base, SSL_get_fd(handshake->link), event,
+    else if (event_base_once(handshake->worker->base, SSL_get_fd(handshake->link->ssl), event,
                              continue_handshake, handshake,
                              &(struct timeval){left_ms / 1000, left_ms % 1000 * 1000}) != 0)
         finish_handshake(handshake, "the socket cannot be watched");
@@ -84,13 +118,15 @@ static void await_socket(Handshake *handshake, short event) {
 static void continue_handshake(evutil_socket_t fd, short events, void *context) {
     (void)fd, (void)events;
     Handshake *handshake = context;
+    TlsLink *link = handshake->link;
     ERR_clear_error();
-    switch (SSL_get_error(handshake->link, SSL_do_handshake(handshake->link))) {
+    switch (judge(link, SSL_do_handshake(link->ssl))) {
     case SSL_ERROR_NONE: finish_handshake(handshake, NULL); break;
     case SSL_ERROR_WANT_READ: await_socket(handshake, EV_READ); break;
     case SSL_ERROR_WANT_WRITE: await_socket(handshake, EV_WRITE); break;
-    case SSL_ERROR_SSL: finish_handshake(handshake, tls_take_error()); break;
-    default: finish_handshake(handshake, "the peer closed the connection");
+    default:
+        finish_handshake(handshake,
+                         link->failure ? link->failure : "the peer closed the connection");
     }
 }
 
@@ -104,54 +140,45 @@ void tls_handshake(Worker *worker, TlsLink *link, TlsHandshakeDone *done, void *
         .done = done,
         .context = context,
     };
-    await_socket(handshake, SSL_is_server(link) ? EV_READ : EV_WRITE);
+    await_socket(handshake, EV_READ);
 }
 
-/* After a failed operation: sets errno, or answers true if the peer has finished in good order. */
-static bool explain_failure(TlsLink *link) {
-    int kind = SSL_get_error(link, 0);
-    if (kind == SSL_ERROR_WANT_READ || kind == SSL_ERROR_WANT_WRITE) {
-        errno = EAGAIN;
-        return false;
-    }
-    if (kind == SSL_ERROR_SSL) log_verbose("TLS error: %s", tls_take_error());
-    /* After a fatal error nothing more may be sent, not even the goodbye. */
-    if (kind != SSL_ERROR_ZERO_RETURN) SSL_set_quiet_shutdown(link, 1);
-    ERR_clear_error();
-    errno = ECONNRESET;
-    return kind == SSL_ERROR_ZERO_RETURN;
-}
-
-static bool has_failed(const TlsLink *link) {
-    return SSL_get_quiet_shutdown(link);
+/* After a read or a write has failed: sets errno, and answers true at the end of the stream. */
+static bool has_ended(TlsLink *link) {
+    int outcome = judge(link, 0);
+    errno = outcome == SSL_ERROR_WANT_READ || outcome == SSL_ERROR_WANT_WRITE ? EAGAIN : ECONNRESET;
+    return outcome == SSL_ERROR_ZERO_RETURN;
 }
 
 ssize_t tls_read(TlsLink *link, void *bytes, size_t size) {
     errno = ECONNRESET;
-    if (has_failed(link)) return -1;
+    if (link->failure) return -1;
     size_t total = 0, got;
     ERR_clear_error();
     do {
-        if (!SSL_read_ex(link, (char *)bytes + total, size - total, &got))
-            return explain_failure(link) || total ? (ssize_t)total : -1;
+        if (!SSL_read_ex(link->ssl, (char *)bytes + total, size - total, &got))
+            return has_ended(link) || total ? (ssize_t)total : -1;
         total += got;
-    } while (total < size && SSL_has_pending(link));
+    } while (total < size && SSL_has_pending(link->ssl));
     return (ssize_t)total;
 }
 
 bool tls_has_more(const TlsLink *link) {
-    return SSL_has_pending(link) || has_failed(link) ||
-           (SSL_get_shutdown(link) & SSL_RECEIVED_SHUTDOWN);
+    return SSL_has_pending(link->ssl) || link->failure ||
+           (SSL_get_shutdown(link->ssl) & SSL_RECEIVED_SHUTDOWN);
 }
 
 ssize_t tls_write(TlsLink *link, const void *bytes, size_t size) {
     errno = ECONNRESET;
-    if (has_failed(link)) return -1;
+    if (link->failure) return -1;
     size_t total = 0;
     ERR_clear_error();
     for (size_t sent; total < size; total += sent) {
-        if (SSL_write_ex(link, (const char *)bytes + total, size - total, &sent)) continue;
-        explain_failure(link);
+        size_t count = link->retry_size ? link->retry_size : size - total;
+        link->retry_size = 0;
+        if (SSL_write_ex(link->ssl, (const char *)bytes + total, count, &sent)) continue;
+        link->retry_size = count;
+        has_ended(link);
         return total ? (ssize_t)total : -1;
     }
     return (ssize_t)total;
@@ -160,7 +187,7 @@ ssize_t tls_write(TlsLink *link, const void *bytes, size_t size) {
 static ssize_t read_client(Client *client, void *bytes, size_t size) {
     TlsLink *link = client->state[FEATURE_TLS];
     ssize_t got = tls_read(link, bytes, size);
-    if (got > 0 && tls_has_more(link)) client_enqueue(client, TO_READ);
+    if (got > 0 && tls_has_more(link)) connection_read_again(client);
     return got;
 }
 
@@ -169,7 +196,9 @@ static ssize_t write_client(Client *client, const void *bytes, size_t size) {
 }
 
 static void close_client(Client *client) {
-    tls_link_free(client->state[FEATURE_TLS]);
+    TlsLink *link = client->state[FEATURE_TLS];
+    if (link->failure) log_verbose("TLS error with %s: %s", client->address, link->failure);
+    tls_link_free(link);
     client->state[FEATURE_TLS] = NULL;
 }
 
@@ -180,17 +209,6 @@ void tls_attach(Client *client, TlsLink *link) {
     if (tls_has_more(link)) client_enqueue(client, TO_READ);
 }
 
-/* A client whose request stalls the server misses its turn to be read, and its socket will not
- * tell of bytes that OpenSSL has taken already. */
-static void tick(Worker *worker) {
-    if (!incoming_context || worker->ticks % TICKS_PER_SECOND) return;
-    Client *client;
-    TAILQ_FOREACH (client, &worker->clients, link) {
-        TlsLink *link = client->state[FEATURE_TLS];
-        if (link && !client->input_ended && tls_has_more(link)) client_enqueue(client, TO_READ);
-    }
-}
-
 static void replace_contexts(SSL_CTX *incoming, SSL_CTX *outgoing) {
     SSL_CTX_free(incoming_context);
     SSL_CTX_free(outgoing_context);
@@ -198,7 +216,8 @@ static void replace_contexts(SSL_CTX *incoming, SSL_CTX *outgoing) {
     outgoing_context = outgoing;
 }
 
-/* On failure the contexts stay as they were. */
+/* On failure the contexts stay as they were. New ones resume none of the old sessions, whose
+ * certificates were checked by the old rules. */
 static bool apply_settings(SettingError *error) {
     if (!tls_settings.port && !tls_settings.replication) return true;
     bool verifies =
@@ -206,7 +225,7 @@ static bool apply_settings(SettingError *error) {
     if (verifies && !*tls_settings.ca_file && !*tls_settings.ca_folder)
         return setting_refuse(error, "tls-auth-clients and tls-replication need tls-ca-cert-file "
                                      "or tls-ca-cert-dir");
-    if (assignments_applied == tls_settings.assignments) return true;
+    if (incoming_context && assignments_applied == tls_settings_assignments()) return true;
     bool has_two = *tls_settings.client.certificate_file;
     SSL_CTX *incoming = tls_context_create(&tls_settings.server, error);
     SSL_CTX *outgoing =
@@ -223,7 +242,7 @@ static bool reconfigure(Worker *worker, SettingError *error) {
     (void)worker;
     bool applied = apply_settings(error);
     /* Also after a failure, or files that have gone would fail every later CONFIG SET. */
-    assignments_applied = tls_settings.assignments;
+    assignments_applied = tls_settings_assignments();
     if (applied) return true;
     log_warning("%s", error->text);
     return setting_refuse(error, "Unable to update TLS configuration. Check server logs.");
@@ -231,13 +250,11 @@ static bool reconfigure(Worker *worker, SettingError *error) {
 
 static bool start(void) {
     SettingError error;
-    if (!apply_settings(&error)) return server_refuse_start("%s", error.text);
-    assignments_applied = tls_settings.assignments;
-    return true;
+    return apply_settings(&error) || server_refuse_start("%s", error.text);
 }
 
 static void stop(void) {
     replace_contexts(NULL, NULL);
 }
 
-FEATURE(FEATURE_TLS, .start = start, .stop = stop, .reconfigure = reconfigure, .tick = tick)
+FEATURE(FEATURE_TLS, .start = start, .stop = stop, .reconfigure = reconfigure)

@@ -7,7 +7,7 @@
 
 #include "server/net/client.h"
 
-typedef struct ssl_st TlsLink;
+typedef struct TlsLink TlsLink;
 
 /* [gate] NULL if TLS is not configured or memory ran out. An outgoing link shows
  * tls-client-cert-file and checks the peer against the authorities, though not by its name. */
@@ -15,11 +15,15 @@ TlsLink *tls_link_incoming(int fd);
 TlsLink *tls_link_outgoing(int fd);
 /* Says goodbye, if the socket has room for it. */
 void tls_link_free(TlsLink *link);
+/* A static text that says what broke the link; NULL while it is sound. */
+const char *tls_link_failure(const TlsLink *link);
+/* The last call of a thread that is not joined, lest it clean up while the process exits. */
+void tls_end_thread(void);
 
 /* [gate] `failure` is NULL, or a static text that says why. The link is the caller's again. */
 typedef void TlsHandshakeDone(Worker *worker, void *context, const char *failure);
-/* [gate] For a non-blocking socket, on the worker's own thread. Calls `done` later, once, within
- * tls-handshake-timeout. To give up sooner, shutdown(2) the socket. */
+/* [gate] For an incoming link on a non-blocking socket, on the worker's own thread. Calls `done`
+ * later, once, within tls-handshake-timeout. */
 void tls_handshake(Worker *worker, TlsLink *link, TlsHandshakeDone *done, void *context);
 
 /* As read(2) and write(2). On a blocking socket they also do the handshake. After a short or

@@ -1,9 +1,11 @@
 #include "server/net/tls_context.h"
 
+#include <errno.h>
 #include <openssl/err.h>
 #include <openssl/pem.h>
 #include <string.h>
 #include <strings.h>
+#include <unistd.h>
 
 const char *tls_take_error(void) {
     unsigned long code = ERR_get_error();
@@ -112,6 +114,10 @@ static bool set_authorities(SSL_CTX *context, SettingError *error) {
     const char *file = tls_settings.ca_file, *folder = tls_settings.ca_folder;
     if (*file && !SSL_CTX_load_verify_file(context, file))
         return cannot_use(error, "authority file", file);
+    /* OpenSSL would not look at the folder before the first handshake. */
+    if (*folder && access(folder, X_OK) != 0)
+        return setting_refuse(error, "cannot use the TLS authority folder %s: %s", folder,
+                              strerror(errno));
     return !*folder || SSL_CTX_load_verify_dir(context, folder) ||
            cannot_use(error, "authority folder", folder);
 }

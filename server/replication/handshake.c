@@ -194,6 +194,7 @@ static void *run(void *context) {
     handshake->state = result;
     if (--handshake->holders == 0) destroy(handshake);
     memory_settle();
+    tls_end_thread();
     running_threads--;
     return NULL;
 }

@@ -36,7 +36,7 @@ bool wire_prepare(Wire *wire) {
 }
 
 void wire_close(Wire *wire) {
-    if (wire->tls) tls_link_free(wire->tls);
+    tls_link_free(wire->tls);
     file_close(wire->fd);
     buffer_free(&wire->input);
 }
@@ -48,6 +48,12 @@ static bool should_retry(const Wire *wire, int64_t since_ms) {
     bool is_late = clock_monotonic_ms() - since_ms > wire->timeout_ms;
     errno = is_late ? ETIMEDOUT : ECANCELED;
     return !is_late && !wire->cancelled;
+}
+
+static bool fail_to(Wire *wire, const char *action) {
+    const char *failure = wire->tls ? tls_link_failure(wire->tls) : NULL;
+    return failure ? wire_fail(wire, "TLS error: %s", failure)
+                   : wire_fail(wire, "cannot %s it: %m", action);
 }
 
 static bool connect_to(Wire *wire, const struct addrinfo *address) {
@@ -69,7 +75,8 @@ bool wire_connect(Wire *wire, const PeerAddress *address) {
     (void)snprintf(port, sizeof port, "%d", (int)address->port);
     struct addrinfo *found, hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
     int status = getaddrinfo(address->host, port, &hints, &found);
-    if (status != 0) return wire_fail(wire, "%s", gai_strerror(status));
+    if (status != 0)
+        return wire_fail(wire, "%s", status == EAI_SYSTEM ? strerror(errno) : gai_strerror(status));
     bool connected = false;
     for (const struct addrinfo *each = found; each && !connected; each = each->ai_next)
         connected = connect_to(wire, each);
@@ -87,7 +94,7 @@ bool wire_send(Wire *wire, Slice bytes) {
         if (sent > 0)
             bytes = (Slice){bytes.data + sent, bytes.len - (size_t)sent};
         else if (sent == 0 || !should_retry(wire, since_ms))
-            return wire_fail(wire, "cannot write to it: %m");
+            return fail_to(wire, "write to");
     }
     return true;
 }
@@ -105,7 +112,7 @@ bool wire_receive(Wire *wire) {
         if (got > 0 && wire->tls && tls_has_more(wire->tls)) continue;
         if (input->len > len_before) return true;
         if (got == 0) return wire_fail(wire, "it closed the connection");
-        if (!should_retry(wire, since_ms)) return wire_fail(wire, "cannot read from it: %m");
+        if (!should_retry(wire, since_ms)) return fail_to(wire, "read from");
     }
     return wire_fail(wire, "cancelled");
 }

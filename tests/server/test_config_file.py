@@ -113,7 +113,8 @@ def test_internal_directives_of_redis_are_accepted_with_a_notice(load):
 
 
 def test_help_names_the_settings_and_version_the_version(tmp_path):
-    assert "--store-backend cuckooduo" in run(tmp_path, "--help").stdout
+    usage = run(tmp_path, "--help").stdout
+    assert "--store-backend cuckooduo" in usage and "--tls-port NUMBER" in usage
     assert re.match(r"duokv-server \d+\.\d+\.\d+ ", run(tmp_path, "--version").stdout)
 
 

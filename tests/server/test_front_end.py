@@ -2,7 +2,6 @@
 import contextlib
 import pathlib
 import re
-import os
 import signal
 import socket
 import subprocess
@@ -11,6 +10,7 @@ import sys
 import pytest
 
 from support import BUILD, Client, encode, wait_until
+from support.replicas import frozen
 
 MB = 1 << 20
 
@@ -204,10 +204,8 @@ def test_it_serves_without_io_uring(start, options):
     server = start(workers=1, loglevel="verbose", **options)
     clients = [server.connect() for _ in range(8)]
     assert [client("PING") for client in clients] == ["PONG"] * 8
-    server.process.send_signal(signal.SIGSTOP)  # so that all are ready in one turn
-    os.waitpid(server.process.pid, os.WUNTRACED)
-    for client in clients:
-        client.send("INCR", "n")
-    server.process.send_signal(signal.SIGCONT)
+    with frozen(server):  # so that all are ready in one turn
+        for client in clients:
+            client.send("INCR", "n")
     assert sorted(client.read() for client in clients) == list(range(1, 9))
     assert "without io_uring" in server.log()

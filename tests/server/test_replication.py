@@ -1,6 +1,5 @@
 """Primaries and replicas, ours and Redis's."""
 import contextlib
-import signal
 import subprocess
 
 import pytest
@@ -9,22 +8,14 @@ from support import Error, encode, free_port, wait_until
 from support.certificates import Authority
 from support.crowd import together
 from support.datasets import LIBRARY, contents, fill, fill_plain
-from support.replicas import FakePrimary, await_link, await_offset, follow, syncs, take_snapshot
+from support.replicas import (FakePrimary, await_link, await_offset, follow, frozen, syncs,
+                              take_snapshot)
 
 
 @pytest.fixture
 def fake():
     with contextlib.closing(FakePrimary()) as primary:
         yield primary
-
-
-@contextlib.contextmanager
-def frozen(server):
-    server.process.send_signal(signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        server.process.send_signal(signal.SIGCONT)
 
 
 def random_writes(rng):

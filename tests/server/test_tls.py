@@ -1,3 +1,4 @@
+"""TLS for clients and for replication."""
 import random
 import select
 import shutil
@@ -9,6 +10,7 @@ import pytest
 
 from support import Client, Error, free_port, wait_until
 from support.certificates import Authority
+from support.replicas import frozen
 
 pytest_plugins = ["support.faults"]
 
@@ -45,9 +47,9 @@ def connect(server, context, **options):
     return client
 
 
-def is_served(server, context):
+def is_served(server, context, **options):
     try:
-        return connect(server, context)("PING") == "PONG"
+        return connect(server, context, **options)("PING") == "PONG"
     except (ssl.SSLError, ConnectionError):
         return False
 
@@ -104,6 +106,27 @@ def test_sessions_resume_only_with_caching(server, client, context, caching):
     assert second.socket.session_reused == (caching == "yes")
 
 
+def test_an_earlier_session_does_not_excuse_a_client_from_a_certificate(server, client, authority):
+    client("CONFIG", "SET", "tls-auth-clients", "no")
+    anonymous = authority.client_context()
+    first = connect(server, anonymous)
+    assert first("PING") == "PONG"
+    client("CONFIG", "SET", "tls-auth-clients", "yes")
+    assert not is_served(server, anonymous, session=first.socket.session)
+
+
+def test_a_stream_of_requests_over_tls_takes_turns_with_other_clients(start, tls_settings, context):
+    server = start(tls_port=free_port(), workers=1, **tls_settings)
+    clients = {b"t": connect(server, context), b"p": server.connect()}
+    assert [client("PING") for client in clients.values()] == ["PONG"] * 2
+    with frozen(server):
+        for letter, client in clients.items():
+            for _ in range(60):
+                client.send("APPEND", "order", letter * 1000)
+    assert all(client.read() > 0 for client in clients.values() for _ in range(60))
+    assert clients[b"p"]("GET", "order").count(b"tp") > 1
+
+
 def test_naming_a_renewed_certificate_again_loads_it(start, authority, context):
     settings = authority.settings("old")
     server = start(tls_port=free_port(), **settings)
@@ -124,7 +147,7 @@ def test_a_bad_setting_leaves_tls_as_it_was(server, client, context, identity):
     for setting in [["tls-cert-file", "missing"], ["tls-key-file", identity[1]],
                     ["tls-protocols", "SSLv3"], ["tls-ciphers", "nosuch"], ["tls-ca-cert-file", ""],
                     ["tls-dh-params-file", identity[0]], ["tls-client-cert-file", identity[0]],
-                    ["tls-port", server.port]]:
+                    ["tls-ca-cert-dir", "missing"], ["tls-port", server.port]]:
         assert isinstance(client("CONFIG", "SET", *setting), Error), setting
         assert is_served(server, context), setting
     assert server.connect()("PING") == "PONG"
@@ -186,7 +209,6 @@ def test_a_replica_follows_over_tls_only_a_primary_that_it_trusts(start, server,
     client("SET", "new", "v")
     wait_until(lambda: replica("GET", "new") == b"v")
 
-    doubter = start(**link, **{**tls_settings, "tls_ca_cert_file": Authority(tmp_path).file},
-                    loglevel="verbose")
-    wait_until(lambda: "certificate verify failed" in doubter.log())
+    doubter = start(**link, **{**tls_settings, "tls_ca_cert_file": Authority(tmp_path).file})
+    wait_until(lambda: "TLS error: self-signed certificate in certificate chain" in doubter.log())
     assert doubter.connect()("DBSIZE") == 0

@@ -1,8 +1,22 @@
 """Linking servers, and playing either end of a link by hand."""
+import contextlib
+import os
+import signal
 import socket
 
 from .process import free_port, wait_until
 from .resp import Client
+
+
+@contextlib.contextmanager
+def frozen(server):
+    """No thread of the server runs meanwhile."""
+    server.process.send_signal(signal.SIGSTOP)
+    os.waitpid(server.process.pid, os.WUNTRACED)
+    try:
+        yield
+    finally:
+        server.process.send_signal(signal.SIGCONT)
 
 
 def await_link(client, status="up"):
