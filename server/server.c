@@ -104,34 +104,25 @@ static bool serve(Worker *first) {
     return ready;
 }
 
-static bool serve_with_signals(Worker *first) {
-    struct event *term = evsignal_new(first->base, SIGTERM, on_signal, first);
-    struct event *interrupt = evsignal_new(first->base, SIGINT, on_signal, first);
-    bool caught = term && interrupt && event_add(term, NULL) == 0 &&
-                  event_add(interrupt, NULL) == 0 && signal(SIGPIPE, SIG_IGN) != SIG_ERR &&
-                  signal(SIGHUP, SIG_IGN) != SIG_ERR && signal(SIGXFSZ, SIG_IGN) != SIG_ERR;
-    bool served = caught ? serve(first) : server_refuse_start("cannot handle signals");
-    if (term) event_free(term);
-    if (interrupt) event_free(interrupt);
-    return served;
+/* The events are never freed, or a second signal could cut the last steps of a shutdown short. */
+static bool catch_signal(Worker *first, int number) {
+    struct event *event = evsignal_new(first->base, number, on_signal, first);
+    return (event && event_add(event, NULL) == 0) || server_refuse_start("cannot handle signals");
 }
 
 int server_run(void) {
-    log_set_level(process_settings.log_level);
-    if (!log_is_writable()) {
-        server_refuse_start("cannot open logfile %s: %s", process_settings.log_file,
-                            strerror(errno));
-        return EXIT_FAILURE;
-    }
     server.started_ms = clock_unix_us() / 1000;
     server.store = store_from_settings();
     commands_index();
-    if (!create_workers() || !listeners_open(server.workers[0])) return EXIT_FAILURE;
+    if (!create_workers()) return EXIT_FAILURE;
+    Worker *first = server.workers[0];
+    if (!catch_signal(first, SIGTERM) || !catch_signal(first, SIGINT) || !listeners_open(first))
+        return EXIT_FAILURE;
     bool served = start_features();
     if (served) {
         log_notice("duokv %s starts with %u worker%s", DUOKV_VERSION, server.worker_count,
                    server.worker_count == 1 ? "" : "s");
-        served = serve_with_signals(server.workers[0]);
+        served = serve(first);
         FOR_EACH_FEATURE (feature, stop) feature->hooks.stop();
     }
     listeners_close();

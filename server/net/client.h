@@ -41,7 +41,7 @@ struct Client {
     atomic_bool closed;
     _Atomic ClientClass class;
     const Command *last_command;
-    int64_t active_ms; /* when it last sent a request */
+    int64_t active_ms; /* when it last sent a request, or took some of a long reply */
     int64_t share_ns;  /* spent on its timed calls in this round */
     Client *next_in[QUEUES];
 
@@ -69,6 +69,7 @@ struct Client {
 
     uint64_t id;
     int64_t created_ms;
+    size_t unsent_when_tended;
     char *name; /* from memory_alloc, or NULL */
     bool on_unix_socket;
     char address[ADDRESS_TEXT_MAX], local_address[ADDRESS_TEXT_MAX]; /* "host:port" or "path:0" */

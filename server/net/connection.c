@@ -276,14 +276,26 @@ void connection_close(Client *client) {
     client->input_used = client->output_sent = 0;
 }
 
+int64_t connection_silence_ms(const Client *client) {
+    bool has_spoken = client_is_queued(client, TO_READ) || client_is_queued(client, TO_RUN);
+    return has_spoken ? 0 : client->worker->session->now_ms - client->active_ms;
+}
+
+/* Taking in a long reply is a sign of life too. */
+static void close_if_idle(Client *client) {
+    if (client->suspended || client->class != CLASS_NORMAL || client->replays) return;
+    size_t unsent = connection_unsent(client);
+    if (unsent != client->unsent_when_tended) client->active_ms = client->worker->session->now_ms;
+    client->unsent_when_tended = unsent;
+    int64_t timeout_ms = network_settings.idle_timeout_seconds * 1000;
+    if (timeout_ms && connection_silence_ms(client) > timeout_ms) client_close(client);
+}
+
 void connections_tend(Worker *worker) {
     buffer_pool_free_large(&worker->buffers);
-    int64_t timeout_ms = network_settings.idle_timeout_seconds * 1000;
     Client *client;
     TAILQ_FOREACH (client, &worker->clients, link) {
-        int64_t idle_ms = worker->session->now_ms - client->active_ms;
-        bool may_idle = client->suspended || client->class != CLASS_NORMAL || client->replays;
-        if (timeout_ms && idle_ms > timeout_ms && !may_idle) client_close(client);
+        close_if_idle(client);
         if (client->executing || !counter_get(&client->buffer_bytes)) continue;
         if (!client->output.len && !client->output.failed) buffer_free(&client->output);
         publish_sizes(client);

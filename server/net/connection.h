@@ -22,6 +22,8 @@ void connections_read(Worker *worker);
 void connections_write(Worker *worker);
 /* [gate] Once a second: closes idle clients and takes back large buffers. */
 void connections_tend(Worker *worker);
+/* [gate] 0 if its bytes are only waiting for a worker that was busy. */
+int64_t connection_silence_ms(const Client *client);
 
 /* Has it read in the next turn, for bytes that its transport holds and its socket cannot announce.
  */

@@ -84,9 +84,16 @@ static bool take_connection(Worker *worker, const Listener *listener) {
     return true;
 }
 
+/* Whether accept(2) only passed on the failure of one connection, which is gone with that. */
+static bool concerns_one_connection(int error) {
+    return error == ECONNABORTED || error == ENETDOWN || error == EPROTO || error == ENOPROTOOPT ||
+           error == EHOSTDOWN || error == ENONET || error == EHOSTUNREACH || error == EOPNOTSUPP ||
+           error == ENETUNREACH;
+}
+
 static void take_connections(Worker *worker, const Listener *listener) {
     for (int taken = 0; taken < ACCEPTS_PER_TURN; taken++) {
-        if (take_connection(worker, listener) || errno == ECONNABORTED) continue;
+        if (take_connection(worker, listener) || concerns_one_connection(errno)) continue;
         if (errno == EAGAIN || errno == EINTR) return;
         /* The connection is still waiting, so trying again before the next tick would spin. */
         log_verbose("Cannot accept a connection: %s", strerror(errno));
@@ -185,8 +192,7 @@ static bool follow_settings(SettingError *error) {
     return moved;
 }
 
-/* Raises the limit on descriptors as far as it goes, and says how many clients it leaves room for.
- */
+/* Raises the limit on descriptors as far as it goes, and says how many clients then fit. */
 static int64_t clients_that_fit(void) {
     struct rlimit limit;
     if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return INT32_MAX;

@@ -12,6 +12,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <malloc.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -57,15 +58,25 @@ static void note_inert_settings(void) {
     buffer_free(&names);
 }
 
+/* A lost reader or a full quota shows as an error of the write, and the log needs no reopening. */
+static bool ignore_signals(void) {
+    return signal(SIGPIPE, SIG_IGN) != SIG_ERR && signal(SIGXFSZ, SIG_IGN) != SIG_ERR &&
+           signal(SIGHUP, SIG_IGN) != SIG_ERR;
+}
+
 bool process_begin(void) {
+    if (!fill_standard_descriptors() || !ignore_signals() || !thread_prepare_main() ||
+        !crash_log_install())
+        return server_refuse_start("cannot set the process up: %s", strerror(errno));
     log_path = load_absolute_path(process_settings.log_file);
     pid_path = load_absolute_path(process_settings.pid_file);
     if (!log_path || !pid_path)
         return server_refuse_start("cannot find the working folder: %s", strerror(errno));
     log_start(log_path);
     apply_settings();
-    if (!fill_standard_descriptors() || !thread_prepare_main() || !crash_log_install())
-        return server_refuse_start("cannot set the process up: %s", strerror(errno));
+    if (!log_is_writable())
+        return server_refuse_start("cannot open logfile %s: %s", process_settings.log_file,
+                                   strerror(errno));
     fit_malloc_to_address_space();
     supervisor_find();
     if (process_settings.daemonize && !supervisor_is_present() && !daemon_fork())
@@ -111,9 +122,4 @@ static bool reconfigure(Worker *worker, SettingError *error) {
     return true;
 }
 
-static void tick(Worker *worker) {
-    if (worker->index == 0) log_set_replica(server_is_replica());
-}
-
-FEATURE(FEATURE_PROCESS, .load = load, .ready = ready, .stop = stop, .reconfigure = reconfigure,
-        .tick = tick)
+FEATURE(FEATURE_PROCESS, .load = load, .ready = ready, .stop = stop, .reconfigure = reconfigure)

@@ -3,7 +3,6 @@
 
 #include <stdbool.h>
 
-/* After the settings are loaded and before any thread starts. Fails
- * through server_refuse_start. */
+/* After the settings are loaded and before any thread starts. Fails through server_refuse_start. */
 bool process_begin(void);
 void process_end(void);

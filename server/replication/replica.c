@@ -4,6 +4,7 @@
 #include "conf/groups/persistence.h"
 #include "server/dispatch.h"
 #include "server/events/blocking.h"
+#include "server/net/connection.h"
 #include "server/persist/aof.h"
 #include "server/persist/files.h"
 #include "server/persist/saving.h"
@@ -170,7 +171,7 @@ static void finish_handshake(Worker *worker) {
 
 static void tend_link(Worker *worker) {
     Client *client = link_client();
-    if (worker->session->now_ms - client->active_ms > replication_settings.timeout_seconds * 1000) {
+    if (connection_silence_ms(client) > replication_settings.timeout_seconds * 1000) {
         note_error("it timed out");
         client_close(client);
     }

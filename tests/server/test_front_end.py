@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -56,6 +57,14 @@ def test_a_signal_shuts_it_down_cleanly(server, client, number):
     server.process.send_signal(number)
     assert server.process.wait(60) == 0
     assert client.is_closed()
+
+
+def test_further_signals_do_not_cut_a_shutdown_short(start):
+    server = start(pidfile="pid")
+    deadline = time.monotonic() + 60
+    while server.process.poll() is None and time.monotonic() < deadline:
+        server.process.terminate()
+    assert server.process.returncode == 0 and not (server.folder / "pid").exists()
 
 
 def test_requests_may_arrive_a_byte_at_a_time(server, client):
@@ -153,6 +162,19 @@ def test_input_beyond_the_query_buffer_limit_closes_the_client(start):
 
 def test_an_idle_client_is_closed_after_the_timeout(start):
     assert start(timeout=1).connect().is_closed()
+
+
+def test_a_client_that_is_reading_a_long_reply_is_not_idle(server, client):
+    reader = server.connect()
+    reader.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 64 * 1024)
+    reader_id = reader("CLIENT", "ID")
+    client("SETRANGE", "k", 32 * MB, "v")
+    reader.send("GET", "k")
+
+    def is_idle():
+        return b" idle=0 " not in client("CLIENT", "LIST", "ID", reader_id)
+    wait_until(is_idle)
+    wait_until(lambda: reader.stream.read(4096) and not is_idle())
 
 
 def test_workers_are_filled_in_turn_and_then_evenly(start):
