@@ -1,24 +1,28 @@
 /* MIGRATE: RESTOREs keys on another server and deletes them here. The keys' shards stay locked
- * until the target has answered, so no client sees a key in both places or in neither.
+ * until the target has answered, so no client sees a key in both places or in neither. The
+ * worker waits too, so the whole exchange has a deadline, whatever the target does.
  *
  * Each worker keeps its recent connections for a few seconds. */
 #include "conf/groups/persistence.h"
 #include "server/commands/handler.h"
 #include "server/info/info.h"
-#include "server/net/worker.h"
-#include "server/persist/files.h"
+#include "server/net/client.h"
 #include "server/persist/rdb_value.h"
+#include "server/process/clock.h"
 #include "store/memory.h"
 
+#include <errno.h>
 #include <hiredis.h>
 #include <netdb.h>
 #include <stdio.h>
+#include <sys/socket.h>
 
 enum {
     KEY_INDEX = 3,
     FIRST_OPTION = 6,
     DEFAULT_TIMEOUT_MS = 1000,
-    TIMEOUT_MS_MAX = 60 * 1000, /* the worker and the keys wait meanwhile */
+    EXCHANGE_MS_MAX = 60 * 1000,
+    ANSWER_BYTES_MAX = 4096,
     LINKS_KEPT = 8,
     LINK_KEPT_MS = 10 * 1000,
 };
@@ -34,7 +38,8 @@ typedef struct Migration {
     bool copies, replaces;
     int auth_at, auth_count; /* the arguments of AUTH, if any */
     int first_key, end_key;
-    struct timeval timeout;
+    int64_t timeout_ms;  /* of each wait */
+    int64_t deadline_ms; /* of them all, by the monotonic clock */
     Link *link;
 } Migration;
 
@@ -104,10 +109,22 @@ static bool read_arguments(Migration *migration) {
     if (!read_options(migration) || !arg_integer(call, call->argv[5], &timeout_ms) ||
         !arg_integer(call, call->argv[4], &db))
         return false;
-    if (timeout_ms <= 0) timeout_ms = DEFAULT_TIMEOUT_MS;
-    if (timeout_ms > TIMEOUT_MS_MAX) timeout_ms = TIMEOUT_MS_MAX;
-    migration->timeout = (struct timeval){timeout_ms / 1000, timeout_ms % 1000 * 1000};
+    migration->timeout_ms = timeout_ms > 0 ? timeout_ms : DEFAULT_TIMEOUT_MS;
     return true;
+}
+
+/* How long the next wait may be; false if the deadline has passed. */
+static bool next_wait(const Migration *migration, struct timeval *wait) {
+    int64_t left_ms = migration->deadline_ms - clock_monotonic_ms();
+    if (left_ms > migration->timeout_ms) left_ms = migration->timeout_ms;
+    *wait = (struct timeval){left_ms / 1000, left_ms % 1000 * 1000};
+    return left_ms > 0;
+}
+
+static bool limit_next_wait(const Migration *migration) {
+    struct timeval wait;
+    return next_wait(migration, &wait) &&
+           redisSetTimeout(migration->link->connection, wait) == REDIS_OK;
 }
 
 static void put_restore(Buffer *out, const Migration *migration, const Item *item) {
@@ -123,9 +140,29 @@ static void put_restore(Buffer *out, const Migration *migration, const Item *ite
     buffer_free(&payload);
 }
 
+/* Past hiredis's own buffer, which would copy the values and shift them after every send. */
 static bool send_commands(const Migration *migration, const Buffer *commands) {
-    /* Past hiredis's own buffer, which would copy the values and shift them after every send. */
-    return !commands->failed && file_write(migration->link->connection->fd, buffer_slice(commands));
+    for (Slice left = buffer_slice(commands); left.len;) {
+        if (commands->failed || !limit_next_wait(migration)) return false;
+        ssize_t sent = send(migration->link->connection->fd, left.data, left.len, MSG_NOSIGNAL);
+        if (sent < 0 && errno != EINTR) return false;
+        if (sent > 0) left = (Slice){left.data + sent, left.len - (size_t)sent};
+    }
+    return !commands->failed;
+}
+
+/* Only a short status or error may reach the parser: for a string or an array, hiredis would take
+ * as much memory as the target announces. */
+static bool await_status_line(const Migration *migration) {
+    redisContext *connection = migration->link->connection;
+    for (const redisReader *reader = connection->reader;;) {
+        Slice unread = {reader->buf + reader->pos, reader->len - reader->pos};
+        if (unread.len && *unread.data != '+' && *unread.data != '-') return false;
+        if (memmem(unread.data, unread.len, "\r\n", 2)) return true;
+        if (unread.len > ANSWER_BYTES_MAX || !limit_next_wait(migration) ||
+            redisBufferRead(connection) != REDIS_OK)
+            return false;
+    }
 }
 
 typedef enum Answer { ANSWER_OK, ANSWER_REFUSED, ANSWER_LOST } Answer;
@@ -133,11 +170,11 @@ typedef enum Answer { ANSWER_OK, ANSWER_REFUSED, ANSWER_LOST } Answer;
 /* The first refusal becomes the call's reply. */
 static Answer read_answer(const Migration *migration) {
     void *received = NULL;
-    if (redisGetReply(migration->link->connection, &received) != REDIS_OK) return ANSWER_LOST;
+    if (!await_status_line(migration) ||
+        redisGetReplyFromReader(migration->link->connection, &received) != REDIS_OK || !received)
+        return ANSWER_LOST;
     const redisReply *reply = received;
-    Answer answer = reply->type == REDIS_REPLY_STATUS  ? ANSWER_OK
-                    : reply->type == REDIS_REPLY_ERROR ? ANSWER_REFUSED
-                                                       : ANSWER_LOST;
+    Answer answer = reply->type == REDIS_REPLY_STATUS ? ANSWER_OK : ANSWER_REFUSED;
     if (answer == ANSWER_REFUSED && !migration->call->failed)
         reply_error(migration->call, "ERR Target instance replied with error: %s", reply->str);
     freeReplyObject(received);
@@ -154,8 +191,7 @@ static Answer greet(const Migration *migration) {
         resp_command(&commands, 1 + (size_t)migration->auth_count, auth);
     }
     resp_command(&commands, 2, (Slice[]){SLICE("SELECT"), argv[4]});
-    bool sent = redisSetTimeout(migration->link->connection, migration->timeout) == REDIS_OK &&
-                send_commands(migration, &commands);
+    bool sent = send_commands(migration, &commands);
     buffer_free(&commands);
     Answer answer = sent ? read_answer(migration) : ANSWER_LOST;
     return answer == ANSWER_OK && migration->auth_count ? read_answer(migration) : answer;
@@ -176,12 +212,15 @@ static bool connect_to_target(Migration *migration) {
         return false;
     }
     (void)snprintf(host, sizeof host, "%.*s", (int)call->argv[1].len, call->argv[1].data);
+    migration->deadline_ms = clock_monotonic_ms() + EXCHANGE_MS_MAX;
     Link *link = migration->link = link_to(call->worker, host, (int)port);
     Answer answer = link->connection ? greet(migration) : ANSWER_LOST;
     /* The target may have closed a kept connection. */
     if (answer == ANSWER_LOST) {
         drop_link(link);
-        link->connection = redisConnectWithTimeout(host, (int)port, migration->timeout);
+        struct timeval wait;
+        if (next_wait(migration, &wait))
+            link->connection = redisConnectWithTimeout(host, (int)port, wait);
         if (!link->connection || link->connection->err) return reply_io_error(call, "writing");
         answer = greet(migration);
     }
@@ -209,6 +248,11 @@ static bool transfer(const Migration *migration, const Buffer *commands, Slice *
 }
 
 static void migrate_command(Call *call) {
+    /* A log holds the DEL that it came to. One that holds MIGRATE must not open connections. */
+    if (call->client->replays) {
+        reply_error(call, "ERR MIGRATE cannot run from the append-only file or a primary's stream");
+        return;
+    }
     Migration migration = {call, .first_key = KEY_INDEX, .end_key = KEY_INDEX + 1};
     if (!read_arguments(&migration)) return;
     Slice *names = memory_try_array((size_t)call->argc, sizeof *names);
@@ -271,7 +315,7 @@ static Command commands[] = {
      "2.6.0", "host port:int key destination-db:int timeout:int [COPY] [REPLACE] "
      "[AUTH password|AUTH2 username password] [KEYS key ...]",
      "Moves keys to another server.", .tips = "nondeterministic_output", .find_keys = migrate_keys,
-     .differs = "A timeout above 60 seconds counts as 60."},
+     .differs = "Gives up after 60 seconds in all, whatever the timeout. Never uses TLS."},
 };
 /* clang-format on */
 

@@ -172,7 +172,8 @@ def test_half_a_transaction_is_neither_applied_nor_counted(start, fake):
 @pytest.mark.parametrize("bad", [
     encode("JSON.SET", "k", 1), encode("LPUSH", "a", 1), b"*1\r\n?\r\n",
     encode("MULTI") + encode("LPUSH", "a", 1) + encode("EXEC"),
-], ids=["unknown", "failing", "malformed", "in a transaction"])
+    encode("MIGRATE", "127.0.0.1", 0, "absent", 0, 1),
+], ids=["unknown", "failing", "malformed", "in a transaction", "migrate"])
 def test_a_command_that_cannot_be_applied_stops_the_link(start, fake, bad):
     replica = follow_fake(start, fake)
     fake.send(encode("SET", "a", 1) + bad + encode("SET", "b", 1))
