@@ -73,9 +73,12 @@ static bool introduce(Handshake *handshake) {
         if (*line != '+') return wire_fail(wire, "it refused the login: %s", line);
     }
     if (!send_requests(wire, &handshake->introduction)) return false;
-    /* The options may be refused; whatever matters makes PSYNC fail too. */
-    for (unsigned i = 0; i < handshake->introduction_count; i++)
+    /* The options may be refused. Whatever matters makes PSYNC fail too, or ends the connection. */
+    for (unsigned i = 0; i < handshake->introduction_count; i++) {
         if (!wire_read_line(wire, line, sizeof line)) return false;
+        if (after(line, "-DENIED") || after(line, "-ERR max number of clients"))
+            return wire_fail(wire, "it refused the connection: %s", line);
+    }
     return true;
 }
 

@@ -12,6 +12,7 @@
 #include "server/process/log.h"
 #include "server/replication/failover.h"
 #include "server/replication/link.h"
+#include "server/replication/local_expiry.h"
 #include "server/replication/primary.h"
 #include "server/replication/sync.h"
 #include "server/replication/wait.h"
@@ -86,6 +87,7 @@ void replica_promote(Worker *worker) {
     change_primary(worker, &(PeerAddress){0});
     if (has_lost_data) aof_resume();
     has_lost_data = false;
+    local_expiry_forget();
     history_branch(history_random_id());
     followers_drop_all();
     log_notice("Now a primary");
@@ -180,6 +182,7 @@ static void tend_link(Worker *worker) {
 
 static void tick(Worker *worker) {
     if (worker->index != 0 || !server_is_replica()) return;
+    local_expiry_sweep(worker);
     if (status.state == LINK_UP) {
         tend_link(worker);
     } else if (status.state == LINK_DOWN) {
@@ -257,7 +260,9 @@ static bool start(void) {
 static void stop(void) {
     enter_state(LINK_DOWN);
     handshakes_await();
+    local_expiry_forget();
 }
 
 FEATURE(FEATURE_REPLICA, .start = start, .stop = stop, .tick = tick, .client_closed = client_closed,
-        .error_replied = link_note_error, .admit = admit, .before_replies = before_replies)
+        .error_replied = link_note_error, .database_changed = local_expiry_database_changed,
+        .admit = admit, .key_changed = local_expiry_key_changed, .before_replies = before_replies)

@@ -122,13 +122,12 @@ bool wire_read_line(Wire *wire, char *line, size_t size) {
         Slice input = buffer_slice(&wire->input);
         const char *end = memchr(input.data, '\n', input.len);
         size_t len = end ? (size_t)(end - input.data) : input.len;
-        if (len >= size) return wire_fail(wire, "its reply is too long");
+        if (len > READ_BYTES) return wire_fail(wire, "its reply is too long");
         if (!end) {
             if (!wire_receive(wire)) return false;
             continue;
         }
-        memcpy(line, input.data, len);
-        line[len] = '\0';
+        (void)snprintf(line, size, "%.*s", (int)len, input.data);
         line[strcspn(line, "\r")] = '\0';
         buffer_drop_front(&wire->input, len + 1);
         if (*line) return true;

@@ -27,7 +27,7 @@ bool wire_connect(Wire *wire, const PeerAddress *address);
 bool wire_send(Wire *wire, Slice bytes);
 /* Lengthens `input`. */
 bool wire_receive(Wire *wire);
-/* Consumes the next line that is not empty, and gives it as a string without its ending. */
+/* Consumes the next line that is not empty, and gives as much of it as fits, without its ending. */
 bool wire_read_line(Wire *wire, char *line, size_t size);
 
 /* [gate] Hands the socket and the input over to a new client; NULL if that fails. */

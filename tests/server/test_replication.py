@@ -160,6 +160,76 @@ def test_a_replica_hides_expired_keys_and_leaves_removal_and_eviction_to_its_pri
     assert wait_until(lambda: replica("GET", "old")) == b"2"
 
 
+def test_a_replica_evicts_when_told_not_to_ignore_maxmemory(start, fake):
+    replica = follow_fake(start, fake, maxmemory=1, maxmemory_policy="allkeys-random")
+    fake.send(encode("SET", "k", 1))
+    wait_until(lambda: replica("DBSIZE") == 1)
+    assert replica("CONFIG", "SET", "replica-ignore-maxmemory", "no") == "OK"
+    wait_until(lambda: replica("DBSIZE") == 0)
+    assert replica.info("stats")["evicted_keys"] == "1"
+
+
+def test_a_writable_replica_frees_only_the_expired_keys_of_its_own(start, fake):
+    replica = follow_fake(start, fake, replica_read_only="no", enable_debug_command="yes")
+    replica("DEBUG", "SET-ACTIVE-EXPIRE", 0)
+    replica.pipeline(["SET", key, 1, "PX", 1] for key in ["taken over", *range(3000)])
+    replica.pipeline([["SET", "lasting", 1, "PX", 1], ["SET", "lasting", 1]])
+    fake.send(encode("SET", "theirs", 1, "PXAT", 1) + encode("SET", "taken over", 1, "PXAT", 1)
+              + encode("SWAPDB", 0, 1))
+    wait_until(lambda: replica("DBSIZE") == 0)
+    replica.pipeline([["DEBUG", "SET-ACTIVE-EXPIRE", 1], ["SELECT", 1]])
+    wait_until(lambda: replica.info("stats")["expired_keys"] == "3000")
+    assert replica("DBSIZE") == 3
+
+
+@pytest.mark.parametrize("refusal", ["-DENIED protected mode", "-ERR max number of clients reached"])
+def test_a_replica_says_why_it_was_turned_away(client, fake, refusal):
+    client("REPLICAOF", "127.0.0.1", fake.port)
+    with fake.listener.accept()[0] as connection:
+        connection.sendall(refusal.encode() + b" and so on" * 100 + b"\r\n")
+        assert refusal in wait_until(lambda: client.info("replication").get("master_link_error"))
+
+
+def test_a_replica_drops_a_silent_primary_and_asks_to_continue(start, fake):
+    replica = follow_fake(start, fake)
+    replica("CONFIG", "SET", "repl-timeout", 1)
+    await_link(replica, "down")
+    assert "timed out" in replica.info("replication")["master_link_error"]
+    assert fake.accept() == [fake.ID, b"1"]
+
+
+def silent_replica(server, port):
+    """Takes a snapshot, and never acknowledges."""
+    link = server.connect()
+    link("REPLCONF", "listening-port", port)
+    link.send("PSYNC", "?", -1)
+    while link.stream.readline() == b"\n":  # up to +FULLRESYNC
+        pass
+    take_snapshot(link)
+    return link
+
+
+def test_a_primary_drops_a_silent_replica(server, client):
+    silent_replica(server, free_port())
+    client("CONFIG", "SET", "repl-timeout", 1)
+    wait_until(lambda: client.info("replication")["connected_slaves"] == "0")
+    assert "it timed out" in server.log()
+
+
+def test_a_forced_failover_hands_over_to_a_replica_that_lags(server, client, fake):
+    snapshot = snapshot_of(server)
+    silent_replica(server, fake.port)
+    client("SET", "lost", 1)
+    request = ["FAILOVER", "TO", "127.0.0.1", fake.port, "FORCE"]
+    assert "requires both a timeout" in client(*request)
+    wait_until(lambda: client(*request, "TIMEOUT", 20) == "OK")
+    assert fake.accept()[2] == b"FAILOVER"
+    fake.send_snapshot(snapshot)
+    await_link(client)
+    assert client.info("replication")["master_failover_state"] == "no-failover"
+    assert client("GET", "lost") is None
+
+
 def test_half_a_transaction_is_neither_applied_nor_counted(start, fake):
     replica = follow_fake(start, fake)
     whole = encode("SET", "a", 1)
