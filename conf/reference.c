@@ -65,18 +65,30 @@ static void print_heading(FILE *out, const Setting *first) {
     (void)fprintf(out, "\n### %s\n\n", setting_group(first)->title);
     if (first->flags & SETTING_UNSUPPORTED)
         (void)fputs("| directive | accepted value | why |\n| --- | --- | --- |\n", out);
-    else if (!(first->flags & SETTING_INERT))
+    else if (first->flags & SETTING_INERT)
+        (void)fputs("| directives | why |\n| --- | --- |\n", out);
+    else
         (void)fputs("| setting | default | meaning |\n| --- | --- | --- |\n", out);
 }
 
+static bool have_same_reason(const Setting *a, const Setting *b) {
+    return a && b && setting_group(a) == setting_group(b) && !strcmp(a->summary, b->summary);
+}
+
+/* Neighbours with the same reason share a row. */
+static void print_inert(FILE *out, const Setting *before, const Setting *setting) {
+    (void)fprintf(out, "%s`%s` ", have_same_reason(before, setting) ? "" : "| ", setting->name);
+    if (!have_same_reason(setting, settings_next(setting)))
+        (void)fprintf(out, "| %s |\n", setting->summary);
+}
+
 static void print_groups(FILE *out, bool stand_ins) {
-    const SettingGroup *group = NULL;
+    const Setting *before = NULL;
     FOR_EACH_SETTING (setting) {
         if (stand_ins != setting_is_stand_in(setting)) continue;
-        if (group != setting_group(setting)) print_heading(out, setting);
-        group = setting_group(setting);
+        if (!before || setting_group(before) != setting_group(setting)) print_heading(out, setting);
         if (setting->flags & SETTING_INERT)
-            (void)fprintf(out, "`%s`\n", setting->name);
+            print_inert(out, before, setting);
         else if (!stand_ins)
             print_table_row(out, setting);
         else if (setting->initial)
@@ -84,6 +96,7 @@ static void print_groups(FILE *out, bool stand_ins) {
                           *setting->initial ? setting->initial : "\"\"", setting->summary);
         else
             (void)fprintf(out, "| `%s` | none | %s |\n", setting->name, setting->summary);
+        before = setting;
     }
 }
 

@@ -52,6 +52,7 @@ enum {
     SETTING_INERT = 1 << 5,       /* Redis's; remembered, but it has no effect here */
     SETTING_UNSUPPORTED = 1 << 6, /* Redis's; only values that promise nothing are accepted */
     SETTING_HIDDEN = 1 << 7,      /* no glob matches it */
+    SETTING_IGNORED = 1 << 8,     /* with SETTING_INERT: CONFIG SET refuses to change it */
 };
 
 struct Setting {

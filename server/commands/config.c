@@ -8,6 +8,7 @@
 #include "store/memory.h"
 
 #include <stdlib.h>
+#include <strings.h>
 
 static bool is_pattern(Slice text) {
     return memchr(text.data, '*', text.len) || memchr(text.data, '?', text.len) ||
@@ -88,8 +89,13 @@ static bool assign(Assignment *assignment, SettingError *error) {
         return setting_refuse(error, "argument must not contain a zero byte");
     char *old_value = setting->type->format(setting);
     char *value = strndup(assignment->value.data, assignment->value.len);
-    bool parsed = old_value && value ? setting_assign(setting, value, error)
-                                     : setting_refuse(error, "out of memory");
+    bool parsed = false;
+    if (!old_value || !value)
+        setting_refuse(error, "out of memory");
+    else if ((setting->flags & SETTING_IGNORED) && strcasecmp(value, old_value) != 0)
+        setting_refuse(error, "not supported: %s", setting->summary);
+    else
+        parsed = setting_assign(setting, value, error);
     free(value);
     if (parsed)
         assignment->old_value = old_value;

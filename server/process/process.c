@@ -53,8 +53,7 @@ static void note_inert_settings(void) {
             buffer_printf(&names, "%s%s", names.len ? ", " : "", setting->name);
     }
     if (names.len)
-        log_notice("Ignored, since they only tune Redis's internals: %.*s", (int)names.len,
-                   names.data);
+        log_notice("Directives without effect in duokv: %.*s", (int)names.len, names.data);
     buffer_free(&names);
 }
 

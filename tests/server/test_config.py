@@ -71,6 +71,11 @@ def test_a_directive_without_effect_is_as_immutable_as_in_redis(client):
     assert client("CONFIG", "SET", "io-threads", 4).endswith("can't set immutable config")
 
 
+def test_an_ignored_directive_cannot_be_changed(client):
+    assert "not supported: the process keeps" in client("CONFIG", "SET", "oom-score-adj", "yes")
+    assert client("CONFIG", "GET", "oom-score-adj")[1] == b"no"
+
+
 def test_debug_populate_adds_the_keys_that_redis_adds(start):
     commands = [("SET", "key:1", "kept"), ("DEBUG", "POPULATE", 3), ("DEBUG", "POPULATE", -1),
                 ("DEBUG", "POPULATE", 2, "p", 9), ("DEBUG", "POPULATE", 1, "q", 3), ("DBSIZE",),

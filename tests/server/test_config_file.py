@@ -63,6 +63,7 @@ def test_quotes_and_escapes(load):
     ('logfile "a"b', "a closing quote must be followed by a space"),
     (r'logfile "\x00"', "a value cannot contain a zero byte"),
     ("cluster-enabled yes", "cluster-enabled: not supported: duokv has no cluster mode"),
+    ("tls-cluster yes", "tls-cluster: not supported: MIGRATE does not use TLS"),
     ("loadmodule a.so", "loadmodule: not supported"),
     ("include absent.conf", "cannot read absent.conf: No such file"),
     ("include a.conf", "cannot read a.conf: the includes form a cycle"),
@@ -107,8 +108,8 @@ def test_standard_input_and_flags_name_themselves_in_errors(tmp_path):
 
 
 def test_internal_directives_of_redis_are_accepted_with_a_notice(load):
-    server = load("hz 50\nactivedefrag yes\ncluster-enabled no\n")
-    assert "only tune Redis's internals: activedefrag, hz" in server.log()
+    server = load("hz 50\nactivedefrag yes\noom-score-adj yes\ncluster-enabled no\n")
+    assert "without effect in duokv: activedefrag, hz, oom-score-adj\n" in server.log()
     assert get(server.connect(), "hz") == b"50"
 
 
@@ -148,7 +149,7 @@ def test_rewrite_round_trips_values_even_past_an_include(load, tmp_path):
     (tmp_path / "b.conf").write_text("timeout 9\n")
     server = load("timeout 1\ninclude b.conf\n")
     client = server.connect()
-    assert client("CONFIG", "SET", "timeout", 0, "proc-title-template", bytes(range(1, 256)),
+    assert client("CONFIG", "SET", "timeout", 0, "masteruser", bytes(range(1, 256)),
                   "ignore-warnings", "a  #b", "shutdown-on-sigint", "nosave now",
                   "client-output-buffer-limit", "pubsub 5 4 3") == "OK"
     before = everything(client)
