@@ -96,3 +96,11 @@ bool text_file_read(FILE *stream, TextFile *file, SettingError *error) {
 char *text_file_next_line(char **rest) {
     return *rest && **rest ? strsep(rest, "\n") : NULL;
 }
+
+bool text_is_utf8(const char *text) {
+    size_t len = strlen(text), room = len;
+    char *copy = malloc(len + 1);
+    bool is_valid = !copy || convert("UTF-8", text, len, copy, &room, &(SettingError){0});
+    free(copy);
+    return is_valid;
+}

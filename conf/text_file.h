@@ -17,3 +17,4 @@ bool text_file_read(FILE *stream, TextFile *file, SettingError *error);
 bool text_file_decode(const char *bytes, size_t len, TextFile *file, SettingError *error);
 /* Cuts the next line off `*rest`, in place; NULL at the end. */
 char *text_file_next_line(char **rest);
+bool text_is_utf8(const char *text);

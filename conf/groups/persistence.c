@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -37,13 +38,11 @@ static bool parse_rules(const Setting *setting, const char *text, SettingError *
 
 static char *format_rules(const Setting *setting) {
     const SaveRules *rules = setting->value;
-    char *text = strdup("");
-    for (size_t i = 0; text && i < rules->count; i++) {
-        char *longer = setting_printf("%s%s%" PRId64 " %" PRId64, text, i ? " " : "",
-                                      rules->items[i].seconds, rules->items[i].changes);
-        free(text);
-        text = longer;
-    }
+    enum { RULE_TEXT_MAX = 2 * sizeof "9223372036854775807" };
+    char *text = calloc(rules->count * RULE_TEXT_MAX + 1, 1), *end = text;
+    for (size_t i = 0; text && i < rules->count; i++)
+        end += snprintf(end, RULE_TEXT_MAX + 1, "%s%" PRId64 " %" PRId64, i ? " " : "",
+                        rules->items[i].seconds, rules->items[i].changes);
     return text;
 }
 

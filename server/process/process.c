@@ -1,6 +1,7 @@
 #include "server/process/process.h"
 
 #include "conf/load.h"
+#include "conf/text_file.h"
 #include "server/net/worker.h"
 #include "server/process/crash.h"
 #include "server/process/daemon.h"
@@ -57,6 +58,17 @@ static void note_inert_settings(void) {
     buffer_free(&names);
 }
 
+/* Its bytes count as they are, as in Redis, but a client that sends the same password in UTF-8
+ * would be refused. */
+static void warn_of_code_pages(void) {
+    FOR_EACH_SETTING (setting) {
+        if (setting->type != &setting_text || text_is_utf8(*(char **)setting->value)) continue;
+        log_warning("The value of %s is not UTF-8, and is taken byte for byte. If it is text, save "
+                    "the config file as UTF-8",
+                    setting->name);
+    }
+}
+
 /* A lost reader or a full quota shows as an error of the write, and the log needs no reopening. */
 static bool ignore_signals(void) {
     return signal(SIGPIPE, SIG_IGN) != SIG_ERR && signal(SIGXFSZ, SIG_IGN) != SIG_ERR &&
@@ -101,6 +113,7 @@ static void write_pid_file(void) {
 static bool load(Worker *worker) {
     (void)worker;
     note_inert_settings();
+    warn_of_code_pages();
     if (*pid_path) write_pid_file();
     daemon_detach();
     supervisor_notify("STATUS=Loading the data\n");

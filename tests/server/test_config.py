@@ -45,6 +45,12 @@ def test_a_value_with_a_zero_byte_or_a_false_promise_is_refused(client):
     assert client("CONFIG", "GET", "cluster-enabled") == [b"cluster-enabled", b"no"]
 
 
+def test_any_number_of_save_rules_comes_back(client):
+    rules = b" ".join([b"9223372036854775807 9223372036854775807"] * 100_000)
+    assert client("CONFIG", "SET", "save", rules) == "OK"
+    assert client("CONFIG", "GET", "save")[1] == rules
+
+
 def test_debug_is_refused_unless_enabled(start, client):
     for request in [("SLEEP", 0), ("HELP",), ("SEGFAULT",)]:
         assert client("DEBUG", *request).startswith("ERR DEBUG command not allowed")

@@ -45,6 +45,12 @@ def test_every_way_of_saving_the_file_reads_the_same(load, content):
         b"7", b"2097152", b"last line"]
 
 
+def test_a_value_in_a_code_page_is_kept_and_warned_of(load):
+    server = load(b"masterauth caf\xe9\nmasteruser caf\xc3\xa9\n")
+    assert get(server.connect(), "masterauth") == b"caf\xe9"
+    assert re.findall(r"value of (\S+) is not UTF-8", server.log()) == ["masterauth"]
+
+
 def test_quotes_and_escapes(load):
     client = load(r'''syslog-ident "a\tb\x41\"\\ #"''' "\n" r"bio_cpulist 'it\'s \n'").connect()
     assert get(client, "syslog-ident") == b'a\tbA"\\ #'
