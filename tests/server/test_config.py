@@ -9,7 +9,7 @@ SAME_AS_REDIS = [
     "CONFIG SET timeout 1 maxclients", "CONFIG SET timeout 1 TIMEOUT 2", "CONFIG SET timeout x",
     "CONFIG SET timeout -1", "CONFIG SET databases 3", "CONFIG SET loglevel loud",
     "CONFIG SET activedefrag maybe", "CONFIG SET proto-max-bulk-len 1xb", "CONFIG NOTHING",
-    "CONFIG SET timeout 5 maxclients x", "CONFIG GET timeout", "CONFIG SET timeout 5 hz 20",
+    "CONFIG SET timeout 500 maxclients x", "CONFIG GET timeout", "CONFIG SET timeout 500 hz 20",
     "CONFIG GET timeout", "CONFIG GET hz", "CONFIG SET shutdown-on-sigint NOW",
     "CONFIG GET shutdown-on-sigint", "CONFIG SET shutdown-on-sigint soon", "CONFIG RESETSTAT",
     "CONFIG SET dir .", "CONFIG GET key-load-*", "CONFIG GET key-load-delay", "CLUSTER NOTHING",

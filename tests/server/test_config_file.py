@@ -31,7 +31,7 @@ def load(start, tmp_path):
     return load_file
 
 
-SAMPLE = "# caf\u00e9\nTimeOut 7\n\n\tproto-max-bulk-len\t2MB \nsyslog-ident 'last line'"
+SAMPLE = "# caf\u00e9\nTimeOut 700\n\n\tproto-max-bulk-len\t2MB \nsyslog-ident 'last line'"
 
 
 @pytest.mark.parametrize("content", [
@@ -42,7 +42,7 @@ SAMPLE = "# caf\u00e9\nTimeOut 7\n\n\tproto-max-bulk-len\t2MB \nsyslog-ident 'la
 def test_every_way_of_saving_the_file_reads_the_same(load, content):
     client = load(content).connect()
     assert [get(client, name) for name in ("timeout", "proto-max-bulk-len", "syslog-ident")] == [
-        b"7", b"2097152", b"last line"]
+        b"700", b"2097152", b"last line"]
 
 
 def test_a_value_in_a_code_page_is_kept_and_warned_of(load):
@@ -93,18 +93,18 @@ def test_a_file_that_is_not_text_is_refused(tmp_path, content, message):
 
 
 def test_includes_are_read_in_place_and_in_order(load, tmp_path):
-    (tmp_path / "2.part").write_text("timeout 2\n")
-    (tmp_path / "1.part").write_text("timeout 1\nmaxclients 11\ntcp-keepalive 11\n")
+    (tmp_path / "2.part").write_text("timeout 200\n")
+    (tmp_path / "1.part").write_text("timeout 100\nmaxclients 11\ntcp-keepalive 11\n")
     client = load("maxclients 10\ninclude *.part\ninclude none/*\ntcp-keepalive 12").connect()
     assert [get(client, name) for name in ("timeout", "maxclients", "tcp-keepalive")] == [
-        b"2", b"11", b"12"]
+        b"200", b"11", b"12"]
 
 
 def test_flags_override_the_file_and_take_several_words(load):
-    client = load("timeout 1\n", "--timeout", "2", "--maxclients 33", "--syslog-ident", "--odd",
+    client = load("timeout 100\n", "--timeout", "200", "--maxclients 33", "--syslog-ident", "--odd",
                   "--client-output-buffer-limit", "normal", "1mb", "0", "0").connect()
     assert [get(client, name) for name in ("timeout", "maxclients", "syslog-ident")] == [
-        b"2", b"33", b"--odd"]
+        b"200", b"33", b"--odd"]
     assert get(client, "client-output-buffer-limit").startswith(b"normal 1048576 0 0 slave 268")
 
 
@@ -138,13 +138,13 @@ def test_the_shipped_file_loads_and_shows_the_defaults(load):
 
 def test_rewrite_keeps_comments_order_and_permissions(load, tmp_path):
     path = tmp_path / "a.conf"
-    server = load(b"# caf\xe9\r\ntimeout 1\r\n\r\n# again\r\ntimeout 2\r\ndatabases   4\r\n")
+    server = load(b"# caf\xe9\r\ntimeout 100\r\n\r\n# again\r\ntimeout 200\r\ndatabases   4\r\n")
     path.chmod(0o640)
     client = server.connect()
-    assert client("CONFIG", "SET", "timeout", 3, "proto-max-bulk-len", 3 << 20) == "OK"
+    assert client("CONFIG", "SET", "timeout", 300, "proto-max-bulk-len", 3 << 20) == "OK"
     assert client("CONFIG", "REWRITE") == "OK"
     first = path.read_bytes()
-    assert first.startswith(b"# caf\xe9\r\ntimeout 3\r\n\r\n# again\r\ndatabases   4\r\n")
+    assert first.startswith(b"# caf\xe9\r\ntimeout 300\r\n\r\n# again\r\ndatabases   4\r\n")
     assert b"\r\nproto-max-bulk-len 3mb\r\n" in first and b"maxclients" not in first
     assert path.stat().st_mode & 0o777 == 0o640
     assert client("CONFIG", "REWRITE") == "OK" and path.read_bytes() == first
@@ -152,8 +152,8 @@ def test_rewrite_keeps_comments_order_and_permissions(load, tmp_path):
 
 
 def test_rewrite_round_trips_values_even_past_an_include(load, tmp_path):
-    (tmp_path / "b.conf").write_text("timeout 9\n")
-    server = load("timeout 1\ninclude b.conf\n")
+    (tmp_path / "b.conf").write_text("timeout 900\n")
+    server = load("timeout 100\ninclude b.conf\n")
     client = server.connect()
     assert client("CONFIG", "SET", "timeout", 0, "masteruser", bytes(range(1, 256)),
                   "ignore-warnings", "a  #b", "shutdown-on-sigint", "nosave now",
@@ -164,12 +164,12 @@ def test_rewrite_round_trips_values_even_past_an_include(load, tmp_path):
 
 
 def test_rewrite_follows_a_symbolic_link(start, tmp_path):
-    (tmp_path / "real.conf").write_text("timeout 1\n")
+    (tmp_path / "real.conf").write_text("timeout 100\n")
     (tmp_path / "link.conf").symlink_to("real.conf")
     client = start(tmp_path / "link.conf").connect()
-    assert client.pipeline([("CONFIG", "SET", "timeout", 2), ("CONFIG", "REWRITE")]) == ["OK"] * 2
+    assert client.pipeline([("CONFIG", "SET", "timeout", 200), ("CONFIG", "REWRITE")]) == ["OK"] * 2
     assert (tmp_path / "link.conf").is_symlink()
-    assert (tmp_path / "real.conf").read_text().startswith("timeout 2\n")
+    assert (tmp_path / "real.conf").read_text().startswith("timeout 200\n")
 
 
 def test_rewrite_says_why_it_cannot(start, client, tmp_path):
@@ -186,7 +186,7 @@ def test_save_lines_add_up_and_an_empty_one_clears_them(load):
     assert get(load("save 900 1\nsave 60 5\n", "--save", "7", "8").connect(), "save") == (
         b"900 1 60 5 7 8")
     assert get(load('save 900 1\nsave ""\nsave 3 4\n').connect(), "save") == b"3 4"
-    assert get(load("save 900 1\n", "--save", "--timeout", "1").connect(), "save") == b""
+    assert get(load("save 900 1\n", "--save", "--timeout", "100").connect(), "save") == b""
 
 
 def test_rewrite_replaces_what_an_include_added_up(load, tmp_path):

@@ -87,7 +87,8 @@ def test_replicas_end_identical_through_dropped_links_and_restarts(start, redis_
 
 
 def test_a_chain_passes_the_stream_on_and_survives_a_promotion(start):
-    first, second, third = start(), start(repl_backlog_size="200mb"), start()
+    first = start(repl_ping_replica_period=3600)  # a late ping would part it from its successor
+    second, third = start(repl_backlog_size="200mb"), start()
     middle = follow(second, first)
     write_randomly(first, lambda _: follow(third, second))
     assert_same(first.connect(), middle, third.connect())

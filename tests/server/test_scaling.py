@@ -7,6 +7,9 @@ import subprocess
 from support import ROOT, Client, free_port, wait_until
 from support.replicas import await_link, await_offset
 
+# Except while the primary is really down, so that a slow machine causes no failover.
+PATIENT_MS = 600_000
+
 
 def copy_example(name, path, replacements):
     text = (ROOT / "conf" / name).read_text()
@@ -20,7 +23,7 @@ def copy_example(name, path, replacements):
 def start_sentinel(start, path, primary):
     config = copy_example("sentinel.conf", path, {
         "port 26379": "", "127.0.0.1 6379": f"127.0.0.1 {primary.port}",
-        "duokv 5000": "duokv 1000", "duokv 60000": "duokv 4000"})
+        "duokv 5000": f"duokv {PATIENT_MS}", "duokv 60000": "duokv 4000"})
     sentinel = start(config, "--sentinel", redis=True, wait=False)
     wait_until(lambda: "+monitor" in sentinel.log())
     return sentinel.connect()
@@ -30,6 +33,11 @@ def knows_everyone(sentinel):
     replicas = [dict(zip(r[::2], r[1::2])) for r in sentinel("SENTINEL", "REPLICAS", "duokv")]
     return ([replica[b"master-link-status"] for replica in replicas] == [b"ok"] * 2
             and len(sentinel("SENTINEL", "SENTINELS", "duokv")) == 2)
+
+
+def set_patience(sentinels, milliseconds):
+    for sentinel in sentinels:
+        assert sentinel("SENTINEL", "SET", "duokv", "down-after-milliseconds", milliseconds) == "OK"
 
 
 def primary_port(sentinel):
@@ -57,7 +65,9 @@ def test_sentinels_promote_a_replica_and_the_old_primary_rejoins(start, tmp_path
     assert old.connect()("WAIT", 2, 0) == 2
 
     old.kill()
+    set_patience(sentinels, 1000)
     assert wait_until(lambda: increment(sentinels[0]), timeout=120) == 2
+    set_patience(sentinels, PATIENT_MS)
     new = next(replica for replica in replicas if replica.port == primary_port(sentinels[0]))
     assert f"\nreplicaof 127.0.0.1 {old.port}" not in new.args[0].read_text()
 
