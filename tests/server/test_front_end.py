@@ -6,12 +6,11 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 
 import pytest
 
 from support import BUILD, Client, encode, wait_until
-from support.replicas import frozen
+from support.replicas import FakePrimary, frozen
 
 MB = 1 << 20
 
@@ -60,10 +59,14 @@ def test_a_signal_shuts_it_down_cleanly(server, client, number):
 
 
 def test_further_signals_do_not_cut_a_shutdown_short(start):
-    server = start(pidfile="pid")
-    deadline = time.monotonic() + 60
-    while server.process.poll() is None and time.monotonic() < deadline:
+    def has_ended():
         server.process.terminate()
+        return server.process.poll() is not None
+    # Giving up on a silent primary draws the last steps out.
+    with contextlib.closing(FakePrimary()) as primary:
+        server = start(pidfile="pid", replicaof=f"127.0.0.1 {primary.port}")
+        primary.accept()
+        wait_until(has_ended)
     assert server.process.returncode == 0 and not (server.folder / "pid").exists()
 
 

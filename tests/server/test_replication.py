@@ -183,7 +183,7 @@ def test_a_writable_replica_frees_only_the_expired_keys_of_its_own(start, fake):
     assert replica("DBSIZE") == 3
 
 
-@pytest.mark.parametrize("refusal", ["-DENIED protected mode", "-ERR max number of clients reached"])
+@pytest.mark.parametrize("refusal", ["-DENIED protected mode", "-ERR max number of clients"])
 def test_a_replica_says_why_it_was_turned_away(client, fake, refusal):
     client("REPLICAOF", "127.0.0.1", fake.port)
     with fake.listener.accept()[0] as connection:

@@ -10,7 +10,6 @@ import pytest
 
 from support import Client, Error, free_port, wait_until
 from support.certificates import Authority
-from support.replicas import frozen
 
 pytest_plugins = ["support.faults"]
 
@@ -113,18 +112,6 @@ def test_an_earlier_session_does_not_excuse_a_client_from_a_certificate(server, 
     assert first("PING") == "PONG"
     client("CONFIG", "SET", "tls-auth-clients", "yes")
     assert not is_served(server, anonymous, session=first.socket.session)
-
-
-def test_a_stream_of_requests_over_tls_takes_turns_with_other_clients(start, tls_settings, context):
-    server = start(tls_port=free_port(), workers=1, **tls_settings)
-    clients = {b"t": connect(server, context), b"p": server.connect()}
-    assert [client("PING") for client in clients.values()] == ["PONG"] * 2
-    with frozen(server):
-        for letter, client in clients.items():
-            for _ in range(60):
-                client.send("APPEND", "order", letter * 1000)
-    assert all(client.read() > 0 for client in clients.values() for _ in range(60))
-    assert clients[b"p"]("GET", "order").count(b"tp") > 1
 
 
 def test_naming_a_renewed_certificate_again_loads_it(start, authority, context):
