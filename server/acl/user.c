@@ -34,6 +34,11 @@ static bool is_whole(const User *user) {
     return !user->password_hashes.bytes.failed;
 }
 
+const char *user_name_fault(Slice name) {
+    if (!name.len) return "Usernames can't be empty";
+    return terms_is_one(name) ? NULL : "Usernames can't contain spaces or null characters";
+}
+
 User *user_create(Slice name) {
     User *user = memory_zalloc(sizeof *user);
     user->name = memory_try_alloc(name.len + 1);

@@ -18,6 +18,8 @@ typedef struct RuleError {
     char rule[128];     /* its beginning; it may hold a password, so it is not for the log */
 } RuleError;
 
+/* NULL, or why an ACL file could not hold this name. */
+const char *user_name_fault(Slice name);
 /* Disabled, with no rights. These two answer NULL when memory runs out. */
 User *user_create(Slice name);
 User *user_copy(const User *user);

@@ -31,8 +31,7 @@ static bool refuse_rule(const char *user, const RuleError *fault, SettingError *
 
 /* `words` are the name and the rules. */
 static bool declare(UserList *list, size_t count, const Slice *words, SettingError *error) {
-    if (!terms_is_one(words[0]))
-        return setting_refuse(error, "Usernames can't contain spaces or null characters");
+    if (user_name_fault(words[0])) return setting_refuse(error, "%s", user_name_fault(words[0]));
     const User *twin = user_list_find(list, words[0]);
     if (twin) return setting_refuse(error, "Duplicate user '%s' found", twin->name);
     User *user = user_create(words[0]);

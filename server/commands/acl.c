@@ -37,8 +37,8 @@ static void cat_command(Call *call) {
 
 static void setuser_command(Call *call) {
     Slice name = call->argv[2];
-    if (!terms_is_one(name)) {
-        reply_error(call, "ERR Usernames can't contain spaces or null characters");
+    if (user_name_fault(name)) {
+        reply_error(call, "ERR %s", user_name_fault(name));
         return;
     }
     User *draft = users_find(name) ? user_copy(users_find(name)) : user_create(name);
@@ -275,8 +275,8 @@ static Command commands[] = {
      .since = "6.0.0", "", "Writes all users to the ACL file."},
     {"acl|setuser", setuser_command, -3, FOR_ADMINS | CMD_ALONE | CMD_SECRET,
      .since = "6.0.0", "username [rule...]", "Creates or changes a user: all rules, or none.",
-     "Refuses what an ACL file could not hold: a first argument with a space, and in a selector "
-     "a rule that ends with a parenthesis."},
+     "Refuses what an ACL file could not hold: an empty name, a first argument with a space, and "
+     "in a selector a rule that ends with a parenthesis."},
     {"acl|users", users_command, 2, FOR_ADMINS,
      .since = "6.0.0", "", "Lists the names of the users."},
     {"acl|whoami", whoami_command, 2, FOR_ANYONE,

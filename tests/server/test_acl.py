@@ -186,6 +186,12 @@ def test_users_survive_a_restart_in_the_acl_file(start, tmp_path):
     assert start(redis=True, aclfile=path).connect()("AUTH", "ann", "secret") == "OK"
 
 
+def test_a_name_that_an_acl_file_could_not_hold_is_refused(client):
+    for name in "", "a b", "a\0":
+        assert client("ACL", "SETUSER", name, "on").startswith("ERR Usernames can't")
+    assert client("ACL", "USERS") == [b"default"]
+
+
 def test_users_survive_a_restart_in_the_config_file(start, tmp_path):
     path = tmp_path / "duokv.conf"
     path.write_text("user bob on nopass (+get ~b)\nuser gone\n")
