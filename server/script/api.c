@@ -104,6 +104,7 @@ static bool push_outcome(lua_State *lua) {
     call.out = interpreter_scratch();
     call.reply_start = 0;
     dispatch_for_script(run, &call);
+    lua_settop(lua, 0); /* the arguments may have filled the stack */
     if (reply_has_failed(&call)) interpreter_raise_no_memory(lua);
     Slice reply = buffer_slice(call.out);
     if (!reply.len) reply = SLICE("-ERR The command gave no reply\r\n");

@@ -70,7 +70,7 @@ static Registration read_named_arguments(lua_State *lua) {
     for (lua_pushnil(lua); lua_next(lua, 1);) {
         require(lua, lua_isstring(lua, -2),
                 "ERR named argument key given to redis.register_function is not a string");
-        Slice key = to_slice(lua, -2);
+        Slice key = to_slice(lua, -2); /* a number would confuse lua_next, but is refused below */
         if (arg_is(key, "function_name")) {
             given.name = keep_argument(lua, NAME_SLOT, "function_name");
         } else if (arg_is(key, "callback")) {

@@ -227,6 +227,12 @@ def test_memory_is_bounded_and_comes_back(start):
     assert client("DEL", "large") == 1
 
 
+@pytest.mark.parametrize("limits", ["1e9", "2, 1e9", "2^32", "0, -1"])
+def test_the_gaps_that_a_json_array_may_have_count_as_memory(start, limits):
+    script = f"pcall(cjson.encode_sparse_array, false, {limits}) return cjson.encode({{[1e7] = 1}})"
+    assert start(script_memory_limit="4mb").connect()("EVAL", script, 0).startswith(NO_MEMORY)
+
+
 def test_a_stopped_collector_does_not_starve_the_next_script(start):
     client = start(script_memory_limit="4mb").connect()
     client("EVAL", "collectgarbage('stop')", 0)
@@ -259,6 +265,22 @@ def test_a_cyclic_result_ends_in_an_error(client):
         pass
     assert line == b"-ERR reached lua stack limit\r\n"
     assert client("PING") == "PONG"
+
+
+def test_a_command_may_have_as_many_arguments_as_lua_can_pass(client):
+    script = "return #redis.call('mget', 'a', 'b', 'c', unpack(ARGV))"
+    assert client("EVAL", script, 0, *range(7997)) == 8000
+
+
+def test_a_limit_of_the_compiler_is_named(client):
+    code, reason = "do local a end " * 33000, "too many local variables"
+    assert reason in client("EVAL", code, 0)
+    assert client("EVAL", "return select(2, loadstring(ARGV[1]))", 0, code) == reason.encode()
+
+
+def test_a_sparse_array_that_becomes_an_object_is_not_measured_by_its_gaps(client):
+    script = "cjson.encode_sparse_array(true, 1, 1) return cjson.encode({[1700000000] = 1})"
+    assert client("EVAL", script, 0) == b'{"1700000000":1}'
 
 
 def test_long_sorts_are_still_sorted(client):

@@ -6,6 +6,7 @@
 #include "server/script/lua/sandbox.h"
 #include "server/script/lua/watchdog.h"
 
+#include <limits.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -110,6 +111,10 @@ bool interpreter_compile(lua_State *lua, Slice code, const char *chunk_name) {
         lua_pushliteral(lua, "bytecode cannot be loaded");
         return false;
     }
+    if (code.len > INT_MAX) { /* the lexer counts in ints */
+        lua_pushliteral(lua, "the code is too long");
+        return false;
+    }
     /* The parser does not shield its copy of the name from the collector. */
     lua_pushstring(lua, chunk_name);
     int status = luaL_loadbuffer(lua, code.data, code.len, chunk_name);
@@ -134,20 +139,27 @@ static const char *describe_value(lua_State *lua, int index) {
     return luaL_typename(lua, index);
 }
 
-/* The error handler: it runs where the error was raised. */
+static void forget_failure(Failure *failure) {
+    buffer_free(&failure->message);
+    *failure = (Failure){0};
+}
+
+/* The error handler: it runs where the error was raised. The compiler calls it too, for errors
+ * that it then returns, so it passes the error on and the run may still succeed. */
 static int describe_error(lua_State *lua) {
     Failure *failure = current.failure;
+    forget_failure(failure);
     blame_line(lua, failure);
-    failure->message.len = 0;
-    if (!lua_istable(lua, 1)) {
+    if (lua_istable(lua, 1)) {
+        failure->counted = push_raw_field(lua, 1, COUNTED_FIELD) != LUA_TNIL;
+        push_raw_field(lua, 1, "err");
+        buffer_append_text(&failure->message,
+                           lua_isstring(lua, -1) ? lua_tostring(lua, -1) : "ERR unknown error");
+    } else {
         buffer_printf(&failure->message, "ERR %s", describe_value(lua, 1));
-        return 0;
     }
-    failure->counted = push_raw_field(lua, 1, COUNTED_FIELD) != LUA_TNIL;
-    push_raw_field(lua, 1, "err");
-    buffer_append_text(&failure->message,
-                       lua_isstring(lua, -1) ? lua_tostring(lua, -1) : "ERR unknown error");
-    return 0;
+    lua_settop(lua, 1);
+    return 1;
 }
 
 static int enter(lua_State *lua) {
@@ -225,10 +237,8 @@ bool interpreter_run(Interpreter *interpreter, LuaWork *work, void *context, Fai
         current.must_collect |= status == LUA_ERRMEM;
         tidy(interpreter);
     }
-    if (status == LUA_ERRMEM || status == LUA_ERRERR) {
-        failure->message.len = 0;
-        buffer_append_text(&failure->message,
-                           status == LUA_ERRMEM ? NO_MEMORY : "ERR error in error handling");
-    }
+    if (status != LUA_ERRRUN) forget_failure(failure);
+    if (status == LUA_ERRMEM) buffer_append_text(&failure->message, NO_MEMORY);
+    if (status == LUA_ERRERR) buffer_append_text(&failure->message, "ERR error in error handling");
     return status == 0;
 }

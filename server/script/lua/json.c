@@ -7,7 +7,9 @@
 #include "server/script/lua/sandbox.h"
 #include "server/script/lua/watchdog.h"
 
+#include <limits.h>
 #include <lua-cjson.h>
+#include <math.h>
 #include <stdlib.h>
 
 enum {
@@ -21,8 +23,9 @@ enum {
     DECODED_VALUE_BYTES = 160, /* a table or string, and its slot while the parent grows */
 };
 
-/* Some script has chosen which arrays with gaps are still arrays. */
-static bool gaps_may_be_many;
+/* A table with gaps is an array only while its last index is at most `safe`, or `ratio` times its
+ * count of values. These are cjson's defaults, or the loosest that any script has asked for. */
+static struct { double ratio, safe; } sparse = {2, 10};
 
 static void need_text(lua_State *lua, double bytes) {
     if (bytes > TEXT_BYTES_MAX) luaL_error(lua, "JSON text too long");
@@ -30,8 +33,8 @@ static void need_text(lua_State *lua, double bytes) {
 }
 
 static void need_buffer(lua_State *lua, size_t bytes) {
-    void *volatile trial =
-        malloc(bytes + FIRST_BUFFER_BYTES); /* volatile, or it is optimised away */
+    /* Volatile, or it is optimised away. */
+    void *volatile trial = malloc(bytes + FIRST_BUFFER_BYTES);
     bool fits = trial != NULL;
     free(trial);
     if (!fits) interpreter_raise_no_memory(lua);
@@ -45,17 +48,18 @@ static void measure(lua_State *lua, int depth, double *bytes) {
     if (type != LUA_TTABLE) return;
     if (depth > DEPTH_MAX || !lua_checkstack(lua, 3))
         luaL_error(lua, "Cannot serialise, excessive nesting (%d)", depth);
-    double last_index = 0;
-    for (lua_pushnil(lua); lua_next(lua, -2);) {
+    double last_index = 0, count = 0;
+    for (lua_pushnil(lua); lua_next(lua, -2); count++) {
         watchdog_spend(lua, 1);
         measure(lua, depth + 1, bytes);
         lua_pop(lua, 1);
         if (lua_type(lua, -1) == LUA_TSTRING)
             measure(lua, depth + 1, bytes);
-        else if (gaps_may_be_many && lua_tonumber(lua, -1) > last_index)
-            last_index = lua_tonumber(lua, -1);
+        else
+            last_index = fmax(last_index, lua_tonumber(lua, -1));
     }
-    *bytes += last_index * GAP_BYTES + SCALAR_BYTES;
+    double slots = fmin(last_index, fmax(sparse.safe, count * sparse.ratio));
+    *bytes += (slots > count ? slots - count : 0) * GAP_BYTES + SCALAR_BYTES;
     need_text(lua, *bytes);
 }
 
@@ -88,8 +92,11 @@ static int guard_decode(lua_State *lua) {
     return sandbox_call_original(lua);
 }
 
+/* Noted beforehand, since a call that fails may have set some. A ratio of 0 means any. */
 static int guard_sparse_array(lua_State *lua) {
-    gaps_may_be_many |= lua_gettop(lua) > 1;
+    int ratio = luaL_optint(lua, 2, 1);
+    sparse.ratio = fmax(sparse.ratio, ratio ? ratio : INT_MAX);
+    sparse.safe = fmax(sparse.safe, luaL_optint(lua, 3, 0));
     return sandbox_call_original(lua);
 }
 
