@@ -1,5 +1,6 @@
 /* EVAL and SCRIPT. */
 #include "server/commands/scripting.h"
+#include "server/net/client.h"
 #include "server/script/cache.h"
 #include "server/script/sha1.h"
 
@@ -18,7 +19,8 @@ static const Program *compile(Call *call, Slice source, bool for_good) {
 static void eval_command(Call *call) {
     int64_t key_count;
     if (!read_key_count(call, &key_count)) return;
-    const Program *program = compile(call, call->argv[1], false);
+    /* Before Redis 7, a log counts on EVALSHA finding every script that came earlier in it. */
+    const Program *program = compile(call, call->argv[1], call->client->replays);
     if (program) run_program(call, program, (int)key_count);
 }
 

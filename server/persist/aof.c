@@ -68,8 +68,11 @@ static bool write_base(Sink *sink, Slice bytes) {
 
 static bool close_base(Sink *sink, bool whole) {
     (void)sink;
-    return rewrite.file.sink.close(&rewrite.file.sink, whole) &&
-           (!whole || aof_folder_adopt_base(&rewrite.base, rewrite.cuts_log));
+    bool closed = rewrite.file.sink.close(&rewrite.file.sink, whole);
+    if (!rewrite.file.is_in_place) return closed;
+    if (closed && aof_folder_adopt_base(&rewrite.base, rewrite.cuts_log)) return true;
+    aof_folder_discard_base(&rewrite.base);
+    return false;
 }
 
 static int begin_rewrite(SnapshotJob *job, Worker *worker, Buffer *aux) {

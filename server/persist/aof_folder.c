@@ -72,19 +72,23 @@ void aof_folder_close(void) {
     folder.is_current = false;
 }
 
+/* The folder is synced first, or a power cut could keep the manifest and lose the new file. */
+static bool list_increment(const AofFile *file) {
+    if (!folder_sync(folder.fd)) return false;
+    manifest_add(&folder.manifest, file);
+    if (manifest_write(folder.fd, &folder.manifest) == MANIFEST_DURABLE) return true;
+    folder.manifest.count--;
+    return false;
+}
+
 int aof_folder_add_increment(void) {
     AofFile file;
     if (!manifest_name_next(folder.fd, &folder.manifest, AOF_INCREMENT, "aof", &file)) return -1;
     int fd = openat(folder.fd, file.name, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0644);
     if (fd < 0) return -1;
-    if (folder.is_current) {
-        manifest_add(&folder.manifest, &file);
-        if (manifest_write(folder.fd, &folder.manifest) != MANIFEST_DURABLE) {
-            /* The empty file stays, in case the manifest on disk lists it. */
-            folder.manifest.count--;
-            file_close(fd);
-            return -1;
-        }
+    if (folder.is_current && !list_increment(&file)) {
+        file_close(fd); /* the empty file stays, in case the manifest on disk lists it */
+        return -1;
     }
     folder.newest = file;
     return fd;
@@ -92,6 +96,10 @@ int aof_folder_add_increment(void) {
 
 bool aof_folder_name_base(bool is_rdb, AofFile *base) {
     return manifest_name_next(folder.fd, &folder.manifest, AOF_BASE, is_rdb ? "rdb" : "aof", base);
+}
+
+void aof_folder_discard_base(const AofFile *base) {
+    remove_file(base->name);
 }
 
 static void remove_files_not_in(const Manifest *kept) {
@@ -109,7 +117,6 @@ bool aof_folder_adopt_base(const AofFile *base, bool with_increment) {
     if (with_increment) manifest_add(&next, &folder.newest);
     ManifestWrite result = manifest_write(folder.fd, &next);
     if (result == MANIFEST_UNCHANGED) {
-        remove_file(base->name);
         manifest_free(&next);
         return false;
     }

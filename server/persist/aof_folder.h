@@ -30,6 +30,8 @@ void aof_folder_close(void);
 /* Creates the next increment and returns its descriptor. */
 int aof_folder_add_increment(void);
 bool aof_folder_name_base(bool is_rdb, AofFile *base);
-/* Makes the log consist of this finished base and, `with_increment`, the newest increment. Removes
- * the other files; or on false the base. */
+/* Makes the log consist of this finished base and, `with_increment`, the newest increment, and
+ * removes the other files. On false the log is as it was. */
 bool aof_folder_adopt_base(const AofFile *base, bool with_increment);
+/* Removes a base that was not adopted. Keeps errno. */
+void aof_folder_discard_base(const AofFile *base);

@@ -47,7 +47,7 @@ static struct {
 } tail = {PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER, .fd = -1, .cut = NO_CUT};
 
 static struct {
-    _Alignas(CACHE_LINE) bool is_on;
+    _Alignas(CACHE_LINE) atomic_bool is_on;
     _Atomic FsyncPolicy policy;
     atomic_int write_error, gap_error;
     _Atomic uint64_t gaps, mended_gaps;
@@ -62,12 +62,11 @@ static struct {
 } syncer = {PTHREAD_MUTEX_INITIALIZER, PTHREAD_COND_INITIALIZER};
 
 static void note_gap(int error) {
-    if (!aof_log_needs_mending())
+    status.gap_error = error;
+    if (status.gaps++ == status.mended_gaps)
         log_warning("The append-only file may have lost data (%s); writes are refused until it is "
                     "rewritten",
                     strerror(error));
-    status.gap_error = error;
-    status.gaps++;
 }
 
 /* Appending. */
@@ -255,8 +254,9 @@ bool aof_log_start(int fd, uint64_t size) {
     use_file(fd, size);
     if (error) use_file(-1, 0);
     unlock_file();
+    status.is_on = !error;
     errno = error;
-    return status.is_on = !error;
+    return !error;
 }
 
 void aof_log_stop(void) {
@@ -315,6 +315,10 @@ int aof_log_error(void) {
     return aof_log_needs_mending() ? status.gap_error : status.write_error;
 }
 
+static bool starts_with(Slice text, const char *word) {
+    return text.len >= strlen(word) && arg_is((Slice){text.data, strlen(word)}, word);
+}
+
 /* Errs towards yes: a value may look like an argument. */
 static bool mentions(const Buffer *commands, Slice key) {
     Slice rest = buffer_slice(commands);
@@ -323,8 +327,9 @@ static bool mentions(const Buffer *commands, Slice key) {
         if (rest.len > key.len && rest.data[key.len] == '\r' &&
             !memcmp(rest.data, key.data, key.len))
             return true;
-        Slice word = {rest.data, rest.len < 6 ? rest.len : 6};
-        if (arg_is(word, "FLUSHA") || arg_is(word, "FLUSHD") || arg_is(word, "SWAPDB")) return true;
+        if (starts_with(rest, "FLUSHALL") || starts_with(rest, "FLUSHDB") ||
+            starts_with(rest, "SWAPDB"))
+            return true;
     }
     return false;
 }

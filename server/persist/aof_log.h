@@ -14,7 +14,6 @@
 bool aof_log_start(int fd, uint64_t size);
 /* [alone, no cut pending] Writes and syncs what it can, and closes the file. */
 void aof_log_stop(void);
-/* [gate] */
 bool aof_log_is_on(void);
 
 void aof_log_set_policy(FsyncPolicy policy);

@@ -10,6 +10,7 @@
 #include "server/process/clock.h"
 #include "server/process/log.h"
 #include "server/reply.h"
+#include "server/script/script.h"
 #include "server/transaction.h"
 
 #include <errno.h>
@@ -28,13 +29,37 @@ typedef struct Replay {
 
 static _Thread_local Replay *running;
 
+static bool is_replayed(const Call *call) {
+    return running && call->client == running->client;
+}
+
 void aof_replay_note_error(Call *call, Slice message) {
     /* Before Redis 7 a script was logged as it came, even one that failed after writing. */
-    if (!running || call->client != running->client || call->origin == FROM_SCRIPT ||
-        (call->command && (call->command->categories & ACL_SCRIPTING) &&
-         !(call->command->flags & CMD_WRITE)))
-        return;
-    rdb_fail(&running->reader, "a command fails with \"%.*s\"", QUOTED(message));
+    if (is_replayed(call) && !script_is_running())
+        rdb_fail(&running->reader, "a command fails with \"%.*s\"", QUOTED(message));
+}
+
+/* The one write that acts on another server. A log holds the DEL that it leads to. */
+static bool reaches_outside(const Command *command) {
+    return !strcmp(command->name, "migrate");
+}
+
+static bool belongs_in_a_log(const Command *command) {
+    static const char *const others[] = {"select", "multi", "exec", "script|load", "script|flush"};
+    if (command->flags & (CMD_WRITE | CMD_MAY_REPLICATE)) return !reaches_outside(command);
+    for (size_t i = 0; i < sizeof others / sizeof others[0]; i++)
+        if (!strcmp(command->name, others[i])) return true;
+    return false;
+}
+
+static bool refuse_command(Replay *replay, const Command *command) {
+    return rdb_fail(&replay->reader, "'%s' does not belong in a log", command->name);
+}
+
+bool aof_replay_stops_at(const Call *call) {
+    if (!is_replayed(call) || !reaches_outside(call->command)) return false;
+    refuse_command(running, call->command);
+    return true;
 }
 
 static RequestStatus parse(Slice input, RequestProgress *progress, Arguments *arguments,
@@ -61,8 +86,11 @@ static const Command *command_of(const Arguments *arguments) {
 static bool run_command(Replay *replay) {
     const Arguments *arguments = &replay->arguments;
     const Command *command = command_of(arguments);
-    if (!command || (command->flags & (CMD_ADMIN | CMD_WRITE)) == CMD_ADMIN)
+    if (!command)
         return rdb_fail(&replay->reader, "unknown command '%.*s'", QUOTED(arguments->items[0]));
+    if (!belongs_in_a_log(command)) return refuse_command(replay, command);
+    /* A message is logged with the transaction that sent it, and was delivered then. */
+    if (command->flags & CMD_PUBSUB) return true;
     Call call = dispatch_call_for(replay->client, command, (int)arguments->count, arguments->items);
     if (!dispatch_request(&call) || replay->client->suspended)
         rdb_fail(&replay->reader, "the command '%s' cannot run", command->name);
@@ -137,9 +165,9 @@ static bool load_image(Replay *replay, const AofFile *file) {
     RdbReader *reader = &replay->reader;
     rdb_read_more(reader);
     const char *extension = strrchr(file->name, '.');
-    bool has_image =
-        (file->kind == AOF_BASE && extension && !strcmp(extension, ".rdb")) ||
-        (reader->unread.len && strchr("RV", *reader->unread.data) && *reader->unread.data);
+    int first = reader->unread.len ? *reader->unread.data : 0;
+    bool has_image = first == 'R' || first == 'V' || /* REDIS or VALKEY */
+                     (file->kind == AOF_BASE && extension && !strcmp(extension, ".rdb"));
     return !has_image || rdb_load(replay->worker, reader, &(LoadOptions){.keeps_expired = true});
 }
 
@@ -169,8 +197,7 @@ static bool replay_file(Worker *worker, int folder, const AofFile *file, bool is
     return replayed;
 }
 
-/* The bytes to replay from the file at `first` on. One that is missing counts, to be found later.
- */
+/* The bytes to replay from the file at `first` on. A missing one does not count as empty. */
 static uint64_t bytes_from(int folder, const Manifest *manifest, size_t first) {
     uint64_t bytes = 0;
     for (const AofFile *file = manifest->files + first; file < manifest->files + manifest->count;

@@ -69,7 +69,8 @@ Verdict aof_replies_admit(Call *call) {
 static bool is_only_a_message(const Effects *effects) {
     Slice text = buffer_slice(&effects->commands);
     static const char publish[] = "*3\r\n$7\r\nPUBLISH", spublish[] = "*3\r\n$8\r\nSPUBLISH";
-    if (text.len < sizeof spublish || text.data[sizeof "*3\r\n$" - 1] < '7') return false;
+    /* The length of the name rules most commands out. */
+    if (text.len < sizeof spublish || text.data[strlen("*3\r\n$")] < '7') return false;
     return arg_is((Slice){text.data, sizeof publish - 1}, publish) ||
            arg_is((Slice){text.data, sizeof spublish - 1}, spublish);
 }
@@ -133,12 +134,15 @@ void aof_replies_after_call(Call *call) {
     round->request_saw_data = false;
 }
 
-/* A notification can reach this worker before the write behind it has reached the log. */
+/* A notification can reach this worker before the write behind it has reached the log. Once the
+ * log is off, the other worker may never run the hook that ends its announcement. */
 static void await_announced_changes(void) {
     for (unsigned i = 0; i < server.worker_count; i++) {
         const Worker *other = server.workers[i];
         uint64_t seen = round_of(other)->announcements;
-        while (seen % 2 && round_of(other)->announcements == seen && !other->stopped) sched_yield();
+        while (seen % 2 && round_of(other)->announcements == seen && !other->stopped &&
+               aof_log_is_on())
+            sched_yield();
     }
 }
 

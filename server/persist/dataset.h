@@ -1,8 +1,7 @@
 /* The whole data set as bytes: an RDB file, or the commands that would rebuild it.
  *
  * It is made of chunks. The first holds what is not a key. Each of the others holds whole keys and
- * selects its own databases, so threads can fill chunks side by side and deliver them in any order.
- */
+ * selects its own databases, so threads can fill them side by side and in any order. */
 #pragma once
 
 #include "server/persist/sink.h"

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 /* The disk starts on the data early, so that the last fsync is short and delays no one else's. */
@@ -58,10 +59,21 @@ static bool write_file(Sink *sink, Slice bytes) {
     return true;
 }
 
+/* On NFS a rename can take place and still report failure. */
+static bool put_in_place(const FileSink *file) {
+    if (renameat(file->folder, file->temporary_name, file->folder, file->name) == 0) return true;
+    int error = errno;
+    struct stat written, named;
+    bool is_there = fstat(file->fd, &written) == 0 &&
+                    fstatat(file->folder, file->name, &named, AT_SYMLINK_NOFOLLOW) == 0 &&
+                    written.st_dev == named.st_dev && written.st_ino == named.st_ino;
+    errno = error;
+    return is_there;
+}
+
 static bool close_file(Sink *sink, bool whole) {
     FileSink *file = (FileSink *)sink;
-    file->is_in_place = whole && fsync(file->fd) == 0 &&
-                        renameat(file->folder, file->temporary_name, file->folder, file->name) == 0;
+    file->is_in_place = whole && fsync(file->fd) == 0 && put_in_place(file);
     int error = errno;
     file_close(file->fd);
     if (file->is_in_place) return folder_sync(file->folder);

@@ -17,8 +17,7 @@ void saving_follow_flush(Worker *worker);
 
 /* Loads the file. On false `error` says why. */
 bool saving_load(Worker *worker, bool replaces_keys, Buffer *error);
-/* The same at start, where there need not be one, and false has gone through server_refuse_start.
- */
+/* The same at start, where there need not be one. Fails through server_refuse_start. */
 bool saving_load_at_start(Worker *worker);
 
 /* Lets another feature keep fields of its own in the file. Set before the workers run. */

@@ -4,6 +4,7 @@
 
 #include "server/acl/acl.h"
 #include "server/dispatch.h"
+#include "server/persist/aof_replay.h"
 #include "server/process/log.h"
 #include "server/reply.h"
 #include "server/script/lua/watchdog.h"
@@ -64,6 +65,7 @@ static const char *objection_to(const Run *run, const Call *call) {
     if (command->flags & CMD_NOSCRIPT) return "ERR This Redis command is not allowed from script";
     if (run->read_only && (command->flags & (CMD_WRITE | CMD_MAY_REPLICATE)))
         return "ERR Write commands are not allowed from read-only scripts.";
+    if (aof_replay_stops_at(call)) return "ERR This Redis command is not allowed in a log";
     return NULL;
 }
 

@@ -93,11 +93,14 @@ void run_reply_refusal(Call *call, Buffer *error) {
     buffer_free(error);
 }
 
-static void reply_failure(const Run *run, Failure *failure) {
+/* In place of what was replied after `mark`. Frees the message. */
+static void reply_failure(const Run *run, size_t mark, Failure *failure) {
+    run->call->out->len = mark;
     if (failure->line)
         buffer_printf(&failure->message, " script: %.*s, on %s:%d.", QUOTED(run->program->name),
                       failure->source, failure->line);
     values_reply_error(run->call, buffer_slice(&failure->message), failure->counted);
+    buffer_free(&failure->message);
 }
 
 typedef struct Shutdown {
@@ -122,17 +125,11 @@ void run_shut_down_afterwards(unsigned flags) {
 }
 
 static void end_stall(const Run *run) {
-    Worker *worker = run->call->worker;
     stall_end();
-    if (server.stopping) {
-        /* Half a script must not reach the log. */
-        worker->effects.count = 0;
-        worker->effects.commands.len = 0;
-    } else if (run->shuts_down) {
-        Shutdown *shutdown = memory_alloc(sizeof *shutdown);
-        *shutdown = (Shutdown){{.deliver = shut_down}, run->shutdown_flags};
-        worker_post(worker, &shutdown->mail);
-    }
+    if (!run->shuts_down || server.stopping) return;
+    Shutdown *shutdown = memory_alloc(sizeof *shutdown);
+    *shutdown = (Shutdown){{.deliver = shut_down}, run->shutdown_flags};
+    worker_post(run->call->worker, &shutdown->mail);
 }
 
 bool run_check_key_count(Call *call, int64_t key_count) {
@@ -157,13 +154,10 @@ void run_program(Call *call, const Program *program, int key_count) {
     watchdog_begin(oversee);
     bool succeeded = interpreter_run(program->interpreter, execute, &run, &failure);
     watchdog_end();
-    current = NULL;
     call->client->db = call->db; /* a SELECT lasts only as long as the script */
     if (run.stalled) end_stall(&run);
-    if (succeeded) return;
-    call->out->len = mark;
-    reply_failure(&run, &failure);
-    buffer_free(&failure.message);
+    if (!succeeded) reply_failure(&run, mark, &failure);
+    current = NULL;
 }
 
 bool run_check_kind(Call *call, ProgramKind kind) {

@@ -38,6 +38,10 @@ unsigned script_effective_flags(const Call *call) {
     return flags;
 }
 
+bool script_is_running(void) {
+    return run_current() != NULL;
+}
+
 bool script_has_written(void) {
     return run_current() && run_current()->wrote;
 }

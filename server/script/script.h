@@ -10,6 +10,9 @@
  * flags, CMD_WRITE, CMD_DENYOOM, CMD_STALE and CMD_MAY_REPLICATE follow from those. */
 unsigned script_effective_flags(const Call *call);
 
+/* [alone] Whether a script or function has started, and has not finished its reply. */
+bool script_is_running(void);
+
 /* [alone] These describe the script that a call FROM_SCRIPT belongs to. */
 
 /* It has run a write command, so refusing it another would leave its work half done. */

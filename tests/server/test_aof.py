@@ -1,9 +1,11 @@
 """The append-only file: what it promises, its layout, and what damage and a bad disk do to it."""
 import contextlib
+import hashlib
 import itertools
 import resource
 import select
 import subprocess
+import threading
 
 import pytest
 
@@ -51,7 +53,8 @@ def is_silent(*clients):
     {}, {"aof_use_rdb_preamble": "no", "aof_timestamp_enabled": "yes", "appendfilename": 'a "b"'}])
 @pytest.mark.parametrize("from_redis", [False, True])
 def test_each_server_starts_from_the_other_s_log(start, from_redis, settings):
-    settings = {"save": "", "appendonly": "yes", **settings}
+    # Under everysec, Redis acknowledges writes that it holds back while an fsync is running.
+    settings = {"save": "", "appendonly": "yes", "appendfsync": "no", **settings}
     first = start(redis=from_redis, **settings)
     client = first.connect()
     fill(client)
@@ -131,7 +134,11 @@ GOOD = encode("SET", "k", 1)
     (GOOD.replace(b"$1\r\n1", b"$2\r\n1"), "not a well-formed command"),
     (GOOD.replace(b"$1\r\nk", b"$999\r\nk"), "a length reaches past"),
     (encode("SXT", "k", 1), "unknown command 'SXT'"),
-    (encode("SHUTDOWN"), "unknown command 'SHUTDOWN'"),
+    (encode("SHUTDOWN"), "'shutdown' does not belong in a log"),
+    (encode("SUBSCRIBE", "c"), "'subscribe' does not belong in a log"),
+    (encode("DISCARD"), "'discard' does not belong in a log"),
+    (encode("EVALSHA", "0" * 40, 0), 'a command fails with "NOSCRIPT'),
+    (encode("EVAL", "not Lua", 0), 'a command fails with "ERR Error compiling'),
     (encode("SET", "k"), "a command fails"),
     (encode("SELECT", 99), "a command fails"),
 ])
@@ -143,6 +150,33 @@ def test_damage_stops_the_start_naming_file_and_offset(logging, tmp_path, damage
     log = refusal(logging(folder=folder, save="1 0", wait=False))
     assert f"appendonly.aof.1.incr.aof at offset {len(GOOD)}: {reason}" in log
     assert files_in(folder) == before
+
+
+def test_a_migrate_in_the_log_stops_the_start_and_sends_nothing(logging, start, tmp_path):
+    target = start()
+    migrate = ["MIGRATE", "127.0.0.1", target.port, "k", 0, 60000]
+    for command in migrate, ["EVAL", "redis.pcall(unpack(ARGV))", 0, *migrate]:
+        write_log(tmp_path, GOOD + encode(*command))
+        assert "'migrate' does not belong in a log" in refusal(logging(folder=tmp_path, wait=False))
+    assert target.connect()("DBSIZE") == 0
+
+
+def test_the_scripts_in_the_log_of_an_older_redis_run(logging, tmp_path):
+    script = "redis.call('incr', 'k') redis.pcall('lpop', 'k') error('after a write')"
+    others = b"".join(encode("EVAL", f"return {n}", 0) for n in range(10001))
+    write_log(tmp_path, encode("EVAL", script, 0) + encode("SCRIPT", "LOAD", "return") + others
+              + encode("EVALSHA", hashlib.sha1(script.encode()).hexdigest(), 0))
+    assert logging(folder=tmp_path).connect()("GET", "k") == b"2"
+
+
+def test_a_replay_publishes_no_message_again(logging):
+    server = logging(enable_debug_command="yes")
+    client, subscriber = server.connect(), server.connect(resp=3)
+    run_all(client, [["MULTI"], ["INCR", "k"], ["PUBLISH", "c", 1], ["SPUBLISH", "c", 1], ["EXEC"]])
+    subscriber.pipeline([["SUBSCRIBE", "c"], ["SSUBSCRIBE", "c"]])
+    run_all(client, [["DEBUG", "LOADAOF"], ["PUBLISH", "c", "new"]])
+    assert subscriber.read() == [b"message", b"c", b"new"]
+    assert client("GET", "k") == b"1"
 
 
 def test_an_incomplete_set_of_files_stops_the_start(logging, tmp_path):
@@ -296,11 +330,38 @@ def test_a_failed_rewrite_loses_nothing(logging, disk, fault, pattern):
     assert server.restart().connect()("GET", "k") == b"4"
 
 
+def test_an_increment_is_on_disk_before_a_manifest_lists_it(logging, disk):
+    client = logging().connect()
+    before = len(disk.syncs())
+    client("BGREWRITEAOF")
+    await_background_jobs(client)
+    names = [name for name, _ in disk.syncs()[before:]]
+    assert names.index("appendonlydir") < names.index("rename")
+
+
+def test_a_base_that_no_manifest_came_to_list_is_removed(logging, disk):
+    server = logging(appendonly="no")
+    client = server.connect()
+    with disk.fault("sync-fails", "appendonlydir"):
+        client("BGREWRITEAOF")
+        assert await_background_jobs(client)["aof_last_bgrewrite_status"] == "err"
+    assert not files_in(server.folder)
+
+
+def test_a_rename_that_reports_failure_but_took_place_loses_nothing(logging, disk):
+    server = logging()
+    client = server.connect()
+    with disk.fault("rename-lies", "*.manifest"):
+        run_all(client, [["INCR", "k"], ["BGREWRITEAOF"], ["INCR", "k"]])
+        assert await_background_jobs(client)["aof_last_bgrewrite_status"] == "ok"
+    assert server.restart().connect()("GET", "k") == b"2"
+
+
 def test_a_log_that_has_outgrown_its_base_is_rewritten(logging):
     server = logging(auto_aof_rewrite_min_size="10kb")
     client = server.connect()
     run_all(client, [["INCR", "k"]] * 1000)
-    wait_until(lambda: int(client.info("persistence")["aof_current_size"]) < 10240)
+    wait_until(lambda: int(client.info("persistence")["aof_current_size"]) <= 10240)
     size = int(await_background_jobs(client)["aof_current_size"])
     assert size == sum(path.stat().st_size for path in server.folder.glob("*/*.[0-9].*"))
     assert server.restart().connect()("GET", "k") == b"1000"
@@ -350,3 +411,27 @@ def test_switching_on_and_off_under_load_ends_with_a_complete_log(logging):
     together(server, [write, write, switch])
     server.settings["appendonly"] = "yes"
     assert sum(map(int, server.restart().connect()("MGET", *range(50)))) == 3000
+
+
+def test_no_worker_waits_for_a_log_that_was_switched_off(logging):
+    """A write that gets no reply leaves its worker nothing of its own to wait for."""
+    server = logging(appendfsync="always", workers=2)
+    done = threading.Event()
+
+    def ping(client, rng):
+        while not done.is_set():
+            assert client("PING") == "PONG"
+
+    def switch(client, rng):
+        unanswered = [["CLIENT", "REPLY", "OFF"], ["INCR", "k"], ["SETRANGE", "slow", 2**23, "x"],
+                      ["DEL", "slow"], ["CONFIG", "SET", "appendonly", "no"]]
+        try:
+            for _ in range(10):
+                client("CONFIG", "SET", "appendonly", "yes")
+                await_background_jobs(client)
+                client.socket.sendall(b"".join(encode(*command) for command in unanswered))
+                assert client("CLIENT", "REPLY", "ON") == "OK"
+        finally:
+            done.set()
+
+    together(server, [ping, switch])

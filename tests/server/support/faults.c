@@ -94,5 +94,8 @@ int fdatasync(int fildes) {
 int renameat(int oldfd, const char *old, int newfd, const char *new) {
     if (fails("rename", new, EIO)) return -1;
     report("sync", "done", "rename", 0);
-    return REAL(renameat)(oldfd, old, newfd, new);
+    int result = REAL(renameat)(oldfd, old, newfd, new);
+    if (!is_asked("rename", "lies", new)) return result;
+    errno = ENOENT; /* as NFS can, when it repeats a request that had succeeded */
+    return -1;
 }

@@ -20,7 +20,8 @@ class Disk:
 
     @contextlib.contextmanager
     def fault(self, name, pattern):
-        """`name` is write, sync, rename or read, then -fails or -hangs; or read-crawls."""
+        """`name` is write, sync, rename or read, then -fails or -hangs; or read-crawls; or
+        rename-lies, which renames and reports failure."""
         (self.folder / "next").write_text(pattern)
         (self.folder / "next").rename(self.folder / name)
         try:
