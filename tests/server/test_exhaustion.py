@@ -85,7 +85,7 @@ def test_requests_that_never_end_cannot_take_all_memory(capped):
     for _ in range(150):
         offer(server.connect(), b"*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$9000000\r\n" + b"v" * MB)
         assert bystander("GET", "kept") == b"value"
-    assert "Closing client" in server.log()
+    wait_until(lambda: "Closing client" in server.log())
 
     def takes_a_large_write():
         # Until the next tick has closed the others, a request this large may itself not fit.

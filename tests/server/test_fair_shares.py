@@ -14,12 +14,17 @@ TOO_COMPLEX = "ERR pattern too complex"
 
 def test_a_pipeline_of_slow_commands_lets_others_in_between(start):
     server = start(workers=1)
-    hog, other = server.connect(), server.connect()
-    other("SET", "text", "ab" * 5000)
-    # All of it fits in one read, and would be one share if only requests were counted.
-    hog.socket.sendall((encode("INCR", "done") + encode("LCS", "text", "text", "LEN")) * 200)
-    assert [hog.read() for _ in range(6)] == [1, 10_000, 2, 10_000, 3, 10_000]
-    assert int(other("GET", "done")) < 200
+    other = server.connect()
+
+    def gets_in_between():
+        """Never true of an unfair server. A fair one may finish while this process is held up."""
+        other("MSET", "done", 0, "text", "ab" * 5000)
+        hog = server.connect()
+        # All of it fits in one read, and would be one share if only requests were counted.
+        hog.socket.sendall((encode("INCR", "done") + encode("LCS", "text", "text", "LEN")) * 200)
+        assert [hog.read() for _ in range(6)] == [1, 10_000, 2, 10_000, 3, 10_000]
+        return int(other("GET", "done")) < 200
+    assert any(gets_in_between() for _ in range(3))
 
 
 @pytest.mark.parametrize("pattern", ["*{}b", "*{}b*", "*?{}b", "a*{}b*a"])
@@ -81,10 +86,12 @@ def test_deep_recursion_in_a_script_does_not_depend_on_ulimit(start):
 
 def test_only_the_main_thread_takes_signals(start):
     server = start(workers=3, appendonly="yes")
-    tasks = pathlib.Path(f"/proc/{server.process.pid}/task")
-    masks = [int(re.search(r"SigBlk:\s*(\w+)", (task / "status").read_text())[1], 16)
-             for task in tasks.iterdir() if task.name != str(server.process.pid)]
-    assert sum(mask >> (signal.SIGTERM - 1) & 1 for mask in masks) >= 3
+    blocking = 0
+    for task in pathlib.Path(f"/proc/{server.process.pid}/task").iterdir():
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):  # it has just ended
+            mask = int(re.search(r"SigBlk:\s*(\w+)", (task / "status").read_text())[1], 16)
+            blocking += task.name != str(server.process.pid) and mask >> (signal.SIGTERM - 1) & 1
+    assert blocking >= 3
 
 
 def test_the_log_tells_when_clients_together_hold_much(server):

@@ -10,6 +10,7 @@ import time
 from support import Error, wait_until
 from support.crowd import together
 from support.datasets import await_background_jobs, contents
+from support.replicas import await_offset, follow
 
 SECONDS = float(os.environ.get("DUOKV_SOAK_SECONDS", 6))
 ACCOUNTS = [f"account:{n}" for n in range(16)]
@@ -24,9 +25,12 @@ ROOM_BYTES = 1_000_000
 
 def run(client, *commands):
     replies = client.pipeline(commands)
-    for command, reply in zip(commands, replies):
-        # Only keys with an expiry are evicted, and at times there are none left.
-        assert not isinstance(reply, Error) or "OOM" in reply, (command, reply)
+    errors = [(command, reply) for command, reply in zip(commands, replies)
+              if isinstance(reply, Error)]
+    # Only keys with an expiry are evicted, and at times there are none left. A refusal inside a
+    # transaction aborts its EXEC.
+    for earlier, (command, error) in enumerate(errors):
+        assert "OOM" in error or (earlier and error.startswith("EXECABORT")), (command, error)
     return replies
 
 
@@ -148,24 +152,15 @@ class Soak:
         together(self.primary, [*map(repeat, paired * 2 + single), repeat(self.step_operate, db=1)])
 
 
-def await_replica(primary, replica):
-    offset = primary.info("replication")["master_repl_offset"]
-
-    def has_caught_up():
-        info = replica.info("replication")
-        return info["master_link_status"] == "up" and int(info["slave_repl_offset"]) >= int(offset)
-    wait_until(has_caught_up)
-
-
 def test_everything_at_once_keeps_every_invariant(start):
     primary = start(workers=4, appendonly="yes", notify_keyspace_events="KEA",
                     maxmemory_policy="volatile-lru", repl_backlog_size="64kb")
-    replica = start(workers=4, replicaof=f"127.0.0.1 {primary.port}")
-    client = primary.connect()
+    replica = start(workers=4)
+    client, follower = primary.connect(), follow(replica, primary)
     run(client, ["MSET", *(word for key in ACCOUNTS for word in (key, 0))],
         ["RPUSH", RING[0], *TOKENS], ["FUNCTION", "LOAD", LIBRARY],
         ["XGROUP", "CREATE", "events", "group", 0, "MKSTREAM"])
-    await_replica(client, replica.connect())
+    await_offset(client, follower)
     run(client, ["CONFIG", "SET", "maxmemory", int(client.info()["used_memory"]) + ROOM_BYTES])
 
     soak = Soak(primary, replica)
@@ -189,7 +184,7 @@ def test_everything_at_once_keeps_every_invariant(start):
     brief_keys_end = time.time() + 2 * BRIEF_LIFE_MS / 1000
     wait_until(lambda: time.time() > brief_keys_end)
     before = contents(client)
-    await_replica(client, replica.connect())
-    assert contents(replica.connect()) == before
+    await_offset(client, follower)
+    assert contents(follower) == before
     await_background_jobs(client)
     assert contents(primary.restart().connect()) == before
