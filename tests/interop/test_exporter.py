@@ -4,7 +4,7 @@ import subprocess
 
 from support import ROOT, free_port, wait_until
 
-EXPORTER = ROOT / "build/interop/exporter/usr/bin/prometheus-redis-exporter"
+EXPORTER = ROOT / "build/unpacked/prometheus-redis-exporter/usr/bin/prometheus-redis-exporter"
 
 
 def scrape(port):

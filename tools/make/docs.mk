@@ -2,8 +2,7 @@
 
 .PHONY: docs docs-check
 
-docs: $(BUILD)/duokv-server
-	@tools/generate-docs $<
-
-docs-check: $(BUILD)/duokv-server
-	@tools/generate-docs --check $<
+docs docs-check:
+	@tools/install-packages build test
+	@$(MAKE) $(BUILD)/duokv-server
+	@tools/generate-docs $(if $(filter docs-check,$@),--check) $(BUILD)/duokv-server

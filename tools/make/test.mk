@@ -23,7 +23,8 @@ test-unit: $(UNIT_TESTS) $(BUILD)/duokv-server
 	@set -e; for test in $(UNIT_TESTS); do DUOKV_BUILD=$(BUILD) $$test; done
 
 test-server: $(BUILD)/duokv-server
-	DUOKV_BUILD=$(BUILD) $(PYTEST) -n 2 $(TESTS) $(ARGS)
+	PATH="$$PWD/build/unpacked/nutcracker/usr/sbin:$$PATH" DUOKV_BUILD=$(BUILD) \
+	    $(PYTEST) -n 2 $(TESTS) $(ARGS)
 
 lint:
 	@tools/install-packages build test lint
