@@ -12,13 +12,11 @@ import itertools
 import pathlib
 import random
 import resource
-import shutil
-import socket
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 
-from measure_collections import ROOT, running
+from measuring import Connection, Server, parse_options, running
 
 BLOCK = 1000
 KEY_BYTES, VALUE_BYTES = 16, 32
@@ -45,41 +43,26 @@ SMALL = [VALUE_BYTES] * BLOCK
 
 @dataclasses.dataclass
 class Target:
-    pid: int
-    connection: socket.socket
+    server: Server
     peak: int = 0  # the most that was resident after any block
 
     def resident(self) -> int:
-        status = pathlib.Path(f"/proc/{self.pid}/status").read_text()
-        return int(status.split("VmRSS:")[1].split()[0]) * 1024
+        return self.server.status_bytes("VmRSS")
 
-    def exchange(self, requests: bytes, lines: int) -> bytes:
-        self.connection.sendall(requests)
-        replies = b""
-        while replies.count(b"\n") < lines:
-            received = self.connection.recv(MB)
-            if not received or b"\n-" in b"\n" + received[:2]:
-                sys.exit(f"the server answered {received[:80]!r}")
-            replies += received
-        return replies
-
-    def ask(self, *words: Word) -> bytes:
-        """For a reply of one line."""
-        return self.exchange(encode(*words), 1)[1:-2]
+    def ask(self, command: str) -> bytes:
+        return self.server.connection.ask(command)
 
     def run(self, template: list[bytes], blocks: Iterable[int]) -> None:
         requests = b"".join(template)
         for block in blocks:
-            self.exchange(requests.replace(MARK, b"%08d" % block), len(template))
+            self.server.connection.exchange(requests.replace(MARK, b"%08d" % block), len(template))
             self.peak = max(self.peak, self.resident())
 
 
 @contextlib.contextmanager
-def fresh(binary: pathlib.Path, name: str = "duokv-server") -> Iterator[Target]:
-    with running(binary, name) as (pid, connection):
-        target = Target(pid, connection)
-        target.ask("PING")
-        yield target
+def fresh(program: pathlib.Path) -> Iterator[Target]:
+    with running(program) as server:
+        yield Target(server)
 
 
 @dataclasses.dataclass
@@ -138,9 +121,7 @@ def idle(options: argparse.Namespace) -> Iterator[Figure]:
         empty = target.resident()
         yield Figure("Idle server, MB", empty / MB, 15)
         for _ in range(connections):
-            other = stack.enter_context(socket.socket(socket.AF_UNIX))
-            other.connect(target.connection.getpeername())
-            Target(target.pid, other).ask("PING")
+            stack.enter_context(Connection(target.server.path)).ask("PING")
         yield Figure("Idle connection, KB", (target.resident() - empty) / connections / 1024, 4)
 
 
@@ -193,7 +174,7 @@ def churn(options: argparse.Namespace) -> Iterator[Figure]:
     """One server, whose values change size after each 1.5 GB that it was sent."""
     phases = [(8, 128), (8, 1024), (2048, 8000), (8192, 32768), (32768, 262144), (8, 1024)]
     with fresh(options.duokv) as target:
-        target.ask("CONFIG", "SET", "maxmemory", GB, "maxmemory-policy", options.policy)
+        target.ask(f"CONFIG SET maxmemory {GB} maxmemory-policy {options.policy}")
         numbers = itertools.count()
         for low, high in phases:
             sizes = random_sizes(low, high, min(BLOCK, 4 * MB // high))
@@ -203,15 +184,15 @@ def churn(options: argparse.Namespace) -> Iterator[Figure]:
                          100 * target.peak / GB, 110)
 
 
-def miss_percent(target: Target, policy: str, trace: list[int]) -> float:
+def miss_percent(client: Connection, policy: str, trace: list[int]) -> float:
     """Reads a hundred keys at a time and stores those that miss. The first half warms up."""
-    target.ask("CONFIG", "SET", "maxmemory", 16 * MB, "maxmemory-policy", policy)
+    client.ask(f"CONFIG SET maxmemory 16mb maxmemory-policy {policy}")
     misses, store = 0, encode("SET", b"#" * KEY_BYTES, b"v" * 100).replace(b"#" * KEY_BYTES, b"%s")
     for at in range(0, len(trace), 100):
         names = [b"key:%012d" % number for number in trace[at:at + 100]]
-        lengths = target.exchange(b"".join(b"STRLEN %s\r\n" % name for name in names), len(names))
+        lengths = client.exchange(b"".join(b"STRLEN %s\r\n" % name for name in names), len(names))
         missed = [name for name, reply in zip(names, lengths.split()) if reply == b":0"]
-        target.exchange(b"".join(store % name for name in missed), len(missed))
+        client.exchange(b"".join(store % name for name in missed), len(missed))
         misses += len(missed) * (at >= len(trace) // 2)
     return 100 * misses / (len(trace) // 2)
 
@@ -221,9 +202,10 @@ def zipf(options: argparse.Namespace) -> Iterator[Figure]:
     keys = range(1, 1_000_001)
     trace = random.Random(1).choices(keys, [rank ** -0.99 for rank in keys], k=4_000_000)
     for policy in ("allkeys-lru", "allkeys-lfu", "allkeys-random"):
-        with fresh(options.duokv) as ours, fresh(options.redis, "redis-server") as theirs:
-            yield Figure(f"Misses on a Zipf trace, {policy}, %", miss_percent(ours, policy, trace),
-                         miss_percent(theirs, policy, trace))
+        with running(options.duokv) as ours, running(options.redis) as theirs:
+            yield Figure(f"Misses on a Zipf trace, {policy}, %",
+                         miss_percent(ours.connection, policy, trace),
+                         miss_percent(theirs.connection, policy, trace))
 
 
 MEASUREMENTS: dict[str, Measurement] = {each.__name__: each for each in (
@@ -232,13 +214,9 @@ MEASUREMENTS: dict[str, Measurement] = {each.__name__: each for each in (
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--duokv", type=pathlib.Path, default=ROOT / "build/duokv-server")
-    parser.add_argument("--redis", type=pathlib.Path, default=shutil.which("redis-check-rdb"))
     parser.add_argument("--only", nargs="+", choices=MEASUREMENTS, default=list(MEASUREMENTS))
     parser.add_argument("--policy", default="allkeys-lru", help="for churn")
-    options = parser.parse_args()
-    if "zipf" in options.only and not options.redis:
-        parser.error("install redis-tools, or name a server with --redis")
+    options = parse_options(parser)
 
     print("| figure | measured | at most |\n| --- | ---: | ---: |")
     missed = False
