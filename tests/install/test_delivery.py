@@ -20,14 +20,23 @@ def test_the_tools_start(installed, tool):
 
 
 def test_the_man_page_renders_cleanly(installed):
-    page = run("man", "--warnings", "-M", installed.prefix / "share/man", "duokv-server")
+    page = run("man", "--warnings", "-M", installed.prefix / "share/man", "duokv-server",
+               env={"MANWIDTH": "400"})  # room for the scratch folder's path, however long
     assert "/etc/duokv/duokv.conf" in page and "warning" not in page and "@" not in page
+
+
+def test_the_manual_comes_with_what_it_links_to(installed):
+    folder = installed.prefix / "share/doc/duokv"
+    links = {link for page in folder.glob("*.md")
+             for link in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())}
+    assert "conf/sentinel.conf" in links and links <= files_in(folder)
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_the_embedding_example_runs(installed, tmp_path, compiler):
     page = (installed.prefix / "share/doc/duokv/library.md").read_text()
     source, command = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    assert len(source.splitlines()) <= 10
     (tmp_path / "example.c").write_text(source)
     command = command.replace("cc ", f"{compiler} -std=c11 -Wall -Wextra -Werror -fno-lto ", 1)
     command = command.replace("pkg-config", "pkg-config --define-prefix")
