@@ -96,7 +96,7 @@ static inline int64_t item_expiry(const Item *item) {
 }
 
 /* A string item. With value.data NULL the value bytes are left for the caller to fill. NULL when
- * memory runs out, which only an item larger than HEAP_PAGED_MAX can meet. */
+ * memory runs out. */
 Item *item_new(Slice key, Slice value, int64_t expiry_ms);
 /* Copies in a value of the length that the item has. */
 void item_fill(Item *item, Slice value);

@@ -2,6 +2,8 @@
  *
  * Expiry needs no index of its own: tables and segments keep a lower bound on their expiry times,
  * and only those whose bound has passed are read. */
+#include "store/maintain.h"
+
 #include "store/compaction.h"
 #include "store/keyspace.h"
 #include "store/memory.h"
@@ -16,15 +18,6 @@ enum {
     HURRY_FROM_EXPIRED_PER_1000 = 10,
 };
 
-typedef struct Upkeep {
-    Session *session;
-    int db;
-    bool expires;
-    int64_t deadline_ns;
-    size_t examined, expired;
-    bool reshaped; /* converted or compacted something */
-} Upkeep;
-
 static int64_t monotonic_ns(void) {
     struct timespec now = {0};
     (void)clock_gettime(CLOCK_MONOTONIC, &now); /* cannot fail for this clock */
@@ -37,8 +30,7 @@ static void expire_item(void *context, Item *item) {
     upkeep->expired++;
 }
 
-/* Does one segment's worth; false if the partition needs nothing. */
-static bool step(Upkeep *upkeep, Partition *partition) {
+static bool tend_segment(Upkeep *upkeep, Partition *partition) {
     Store *store = upkeep->session->store;
     Table *table = &partition->table;
     int64_t now_ms = upkeep->session->now_ms;
@@ -56,32 +48,35 @@ static bool step(Upkeep *upkeep, Partition *partition) {
     return true;
 }
 
+bool maintain_step(Upkeep *upkeep, unsigned shard) {
+    Session *session = upkeep->session;
+    store_lock(session, (ShardSet)1 << shard);
+    bool worked = tend_segment(upkeep, &session->store->databases[upkeep->db]->partitions[shard]);
+    store_unlock(session);
+    return worked;
+}
+
 /* False if time ran out first. */
-static bool tend_partition(Upkeep *upkeep, unsigned shard) {
-    Partition *partition = &upkeep->session->store->databases[upkeep->db]->partitions[shard];
-    for (;;) {
-        store_lock(upkeep->session, (ShardSet)1 << shard);
-        bool worked = step(upkeep, partition);
-        store_unlock(upkeep->session);
-        if (!worked) return true;
-        if (monotonic_ns() > upkeep->deadline_ns) return false;
-    }
+static bool tend_partition(Upkeep *upkeep, unsigned shard, int64_t deadline_ns) {
+    while (maintain_step(upkeep, shard))
+        if (monotonic_ns() > deadline_ns) return false;
+    return true;
 }
 
 bool store_maintain(Session *session, unsigned part, unsigned parts, bool expire) {
     Store *store = session->store;
     if (part >= STORE_SHARDS) return false;
     Upkeep upkeep = {.session = session,
-                     .expires = expire && session->expiry_mode == EXPIRY_REMOVE,
-                     .deadline_ns = monotonic_ns() + SLICE_NS};
+                     .expires = expire && session->expiry_mode == EXPIRY_REMOVE};
+    int64_t deadline_ns = monotonic_ns() + SLICE_NS;
     if (part == 0) {
         if ((uint64_t)(session->now_ms - store->surveyed_ms) >= SURVEY_EVERY_MS) {
             store->surveyed_ms = session->now_ms;
             memory_keep_reserve();
             compaction_survey(session);
         }
-        while (pages_trim_step() || pages_collapse_step())
-            if (monotonic_ns() > upkeep.deadline_ns) return true;
+        while (pages_trim_step())
+            if (monotonic_ns() > deadline_ns) return true;
     }
     uint32_t total = (uint32_t)store->database_count * STORE_SHARDS;
     uint32_t *next = &store->maintain_from[part];
@@ -89,7 +84,7 @@ bool store_maintain(Session *session, unsigned part, unsigned parts, bool expire
         unsigned shard = *next % STORE_SHARDS;
         upkeep.db = (int)(*next / STORE_SHARDS);
         *next = (*next + 1) % total;
-        if (shard % parts == part && !tend_partition(&upkeep, shard))
+        if (shard % parts == part && !tend_partition(&upkeep, shard, deadline_ns))
             return upkeep.reshaped ||
                    upkeep.expired * 1000 >= upkeep.examined * HURRY_FROM_EXPIRED_PER_1000;
     }

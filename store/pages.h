@@ -16,8 +16,6 @@ void *pages_take(uint32_t *chunk, bool may_fail);
 void pages_give(void *page, uint32_t chunk);
 /* Returns one chunk's free pages to the kernel; false when too little is free to bother. */
 bool pages_trim_step(void);
-/* Puts one chunk that has filled up on a huge page; false when none waits for that. */
-bool pages_collapse_step(void);
 /* Bytes of free pages that are still resident. */
 size_t pages_idle_bytes(void);
 /* Of those, what pages_trim_step would return. */

@@ -4,6 +4,7 @@
 
 #include <malloc.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdatomic.h>
 
 typedef struct Job {
@@ -54,10 +55,21 @@ static void *run_jobs(void *unused) {
     return unused;
 }
 
+/* The thread inherits the mask, and so takes none of the signals meant for the program. */
+static bool start_thread(void) {
+    static const int faults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT};
+    sigset_t blocked, earlier;
+    sigfillset(&blocked);
+    for (size_t i = 0; i < sizeof faults / sizeof *faults; i++) sigdelset(&blocked, faults[i]);
+    if (pthread_sigmask(SIG_BLOCK, &blocked, &earlier) != 0) return false;
+    bool started = pthread_create(&queue.thread, NULL, run_jobs, NULL) == 0;
+    (void)pthread_sigmask(SIG_SETMASK, &earlier, NULL); /* it fails only for a bad first argument */
+    return started;
+}
+
 static void hand_over(Job job) {
     pthread_mutex_lock(&queue.mutex);
-    if (!queue.running && !queue.finishing)
-        queue.running = pthread_create(&queue.thread, NULL, run_jobs, NULL) == 0;
+    if (!queue.running && !queue.finishing) queue.running = start_thread();
     bool queued = queue.running;
     if (queued) {
         job.next = queue.jobs;
@@ -75,6 +87,10 @@ void reclaim_later(void (*release)(void *object), void *object, size_t bytes) {
     hand_over((Job){NULL, release, object, bytes, true});
 }
 
+void reclaim_chore(void (*work)(void *context), void *context) {
+    hand_over((Job){.release = work, .object = context});
+}
+
 size_t reclaim_pending_bytes(void) {
     return atomic_load_explicit(&pending_bytes, memory_order_relaxed);
 }
@@ -89,7 +105,7 @@ static void run_trim(void *unused) {
 }
 
 void reclaim_trim_later(void) {
-    if (!atomic_exchange(&trim.running, true)) hand_over((Job){.release = run_trim});
+    if (!atomic_exchange(&trim.running, true)) reclaim_chore(run_trim, NULL);
 }
 
 bool reclaim_trim_is_over(size_t *trimmed_bytes) {

@@ -1,4 +1,4 @@
-/* A background thread that frees what would take a request too long. Thread-safe. */
+/* A background thread for the work on memory that would take a request too long. Thread-safe. */
 #pragma once
 
 #include <stdbool.h>
@@ -9,6 +9,8 @@
 void reclaim_later(void (*release)(void *object), void *object, size_t bytes);
 /* Of all those `bytes`, what is not yet freed. Takes no lock. */
 size_t reclaim_pending_bytes(void);
+/* Like reclaim_later, for work on memory that frees no object. */
+void reclaim_chore(void (*work)(void *context), void *context);
 /* Has the background thread return malloc's free space to the kernel. */
 void reclaim_trim_later(void);
 /* If so, gives how far resident memory fell during the last trim. */

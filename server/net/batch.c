@@ -7,7 +7,7 @@
 
 enum {
     BATCH_REQUESTS = 32,
-    LOCKS_AHEAD = 2,
+    LOCKS_AHEAD = 4,
     BATCHES_PER_SHARE = 16, /* a client with more to run waits for the next round */
 };
 
@@ -76,6 +76,8 @@ __attribute__((noinline)) static void run_batch(Batch *batch) {
     for (const Request *request = batch->requests; request < end; request++)
         if (request->table) table_prefetch_item(request->table, request->hash);
     const Session *session = batch->worker->session;
+    for (unsigned i = 0; session->must_lock && i < LOCKS_AHEAD && i < batch->count; i++)
+        store_prefetch_lock(session, batch->requests[i].hash);
     for (const Request *request = batch->requests; request < end; request++) {
         if (session->must_lock && end - request > LOCKS_AHEAD)
             store_prefetch_lock(session, request[LOCKS_AHEAD].hash);
