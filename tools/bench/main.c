@@ -1,6 +1,8 @@
 /* duokv-bench: measures servers side by side, taking turns, by CPU time and resident memory. */
-#include "tools/bench/library.h"
+#include "tools/bench/median.h"
 #include "tools/bench/report.h"
+#include "tools/bench/scaling.h"
+#include "tools/bench/steps.h"
 
 #include <err.h>
 #include <getopt.h>
@@ -84,15 +86,6 @@ static void read_options(int argc, char **argv) {
         *equals = '\0';
         results.targets[results.target_count++] = (Target){argv[optind], equals + 1};
     }
-}
-
-static int compare_doubles(const void *a, const void *b) {
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
-static double median(double *values) {
-    qsort(values, options.runs, sizeof *values, compare_doubles);
-    return values[options.runs / 2];
 }
 
 /* Restarts the server and gives it the workload's keys. */
@@ -185,13 +178,15 @@ static void measure(size_t w) {
     }
     held = workload;
     for (size_t t = 0; t < results.target_count; t++)
-        results.cells[w][t] = (Measurement){median(cpu_ns[t]), median(per_second[t])};
+        results.cells[w][t] =
+            (Measurement){median(cpu_ns[t], options.runs), median(per_second[t], options.runs)};
 }
 
 int main(int argc, char **argv) {
     read_options(argc, argv);
     if (options.library) {
-        library_report(options.keys);
+        steps_report(options.keys);
+        scaling_report(options.keys);
         return EXIT_SUCCESS;
     }
     struct rlimit files;
