@@ -56,14 +56,26 @@ static void *run_jobs(void *unused) {
 }
 
 /* The thread inherits the mask, and so takes none of the signals meant for the program. */
-static bool start_thread(void) {
+static bool create_without_signals(const pthread_attr_t *attributes) {
     static const int faults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT};
     sigset_t blocked, earlier;
     sigfillset(&blocked);
     for (size_t i = 0; i < sizeof faults / sizeof *faults; i++) sigdelset(&blocked, faults[i]);
     if (pthread_sigmask(SIG_BLOCK, &blocked, &earlier) != 0) return false;
-    bool started = pthread_create(&queue.thread, NULL, run_jobs, NULL) == 0;
+    bool created = pthread_create(&queue.thread, attributes, run_jobs, NULL) == 0;
     (void)pthread_sigmask(SIG_SETMASK, &earlier, NULL); /* it fails only for a bad first argument */
+    return created;
+}
+
+/* It may first be needed while memory is short, when a stack of the usual 8 MB would take all the
+ * room that the reserve has just made for reads and deletes. */
+static bool start_thread(void) {
+    enum { STACK_BYTES = 256 * 1024 };
+    pthread_attr_t attributes;
+    if (pthread_attr_init(&attributes) != 0) return false;
+    bool started = pthread_attr_setstacksize(&attributes, STACK_BYTES) == 0 &&
+                   create_without_signals(&attributes);
+    pthread_attr_destroy(&attributes);
     return started;
 }
 

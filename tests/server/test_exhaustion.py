@@ -192,6 +192,14 @@ def test_one_call_cannot_use_up_the_reserve(capped, script):
     assert client("DBSIZE") > 1
 
 
+def test_background_freeing_leaves_room_for_reads_in_a_shortage(capped):
+    server, client = capped(cap=72 * MB)
+    fill = "local n = 0 while redis.pcall('SETRANGE', n, 20000, 'v') == 20001 do n = n + 1 end"
+    # All before the first tick, so that the thread which frees is first needed in the shortage.
+    client.pipeline([["SADD", "set", *range(1000)], ["EVAL", fill, 0], ["UNLINK", "set"]])
+    assert server.connect()("MGET", *range(50)) == [bytes(20_000) + b"v"] * 50
+
+
 def test_subscriptions_cannot_take_all_memory(capped):
     server, bystander = capped(cap=72 * MB)
     client = server.connect()
