@@ -184,7 +184,7 @@ static void *run_thread(void *worker) {
 }
 
 bool worker_start_thread(Worker *worker) {
-    return thread_start(&worker->thread, run_thread, worker) == 0;
+    return thread_start(&worker->thread, STACK_OF_WORKER, run_thread, worker) == 0;
 }
 
 void worker_join(Worker *worker) {

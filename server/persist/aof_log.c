@@ -250,7 +250,7 @@ bool aof_log_start(int fd, uint64_t size) {
     forget_context();
     lock_file();
     syncer.must_end = false;
-    int error = thread_start(&syncer.thread, run_syncer, NULL);
+    int error = thread_start(&syncer.thread, STACK_OF_HELPER, run_syncer, NULL);
     use_file(fd, size);
     if (error) use_file(-1, 0);
     unlock_file();

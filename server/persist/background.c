@@ -105,7 +105,7 @@ static int start_run(SnapshotJob *job, Worker *worker, Slice aux) {
     run->spool = spool;
     for (unsigned i = 0; i <= server.worker_count; i++)
         run->lanes[i].encoder = dataset_encoder(job->format);
-    int error = thread_start(&run->walker, walk, run);
+    int error = thread_start(&run->walker, STACK_OF_HELPER, walk, run);
     if (error) {
         spool_end(spool, error);
         spool_free(spool);

@@ -84,7 +84,7 @@ Spool *spool_start(Outlet outlet, size_t limit_bytes, bool fails_when_full) {
                      .has_work = PTHREAD_COND_INITIALIZER,
                      .has_progressed = PTHREAD_COND_INITIALIZER,
                      .chunks = STAILQ_HEAD_INITIALIZER(spool->chunks)};
-    int error = thread_start(&spool->thread, drain, spool);
+    int error = thread_start(&spool->thread, STACK_OF_HELPER, drain, spool);
     if (!error) return spool;
     memory_free(spool);
     errno = error;

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <sys/resource.h>
 
-enum { STACK_BYTES = 8 * 1024 * 1024, SIGNAL_STACK_BYTES = 64 * 1024 };
+enum { SIGNAL_STACK_BYTES = 64 * 1024 };
 
 typedef struct Start {
     void *(*run)(void *context);
@@ -40,7 +40,7 @@ static int create_without_signals(pthread_t *thread, const pthread_attr_t *attri
     return error;
 }
 
-int thread_start(pthread_t *thread, void *(*run)(void *context), void *context) {
+int thread_start(pthread_t *thread, StackSize stack, void *(*run)(void *context), void *context) {
     pthread_attr_t attributes;
     Start *start = malloc(sizeof *start);
     if (!start || pthread_attr_init(&attributes) != 0) {
@@ -49,7 +49,7 @@ int thread_start(pthread_t *thread, void *(*run)(void *context), void *context) 
     }
     start->run = run;
     start->context = context;
-    int error = pthread_attr_setstacksize(&attributes, STACK_BYTES);
+    int error = pthread_attr_setstacksize(&attributes, stack);
     if (!error) error = create_without_signals(thread, &attributes, start);
     pthread_attr_destroy(&attributes);
     if (error) free(start);
@@ -60,8 +60,8 @@ bool thread_prepare_main(void) {
     static char signal_stack[SIGNAL_STACK_BYTES];
     struct rlimit limit;
     if (getrlimit(RLIMIT_STACK, &limit) != 0) return false;
-    if (limit.rlim_cur < STACK_BYTES)
-        limit.rlim_cur = limit.rlim_max < STACK_BYTES ? limit.rlim_max : STACK_BYTES;
+    if (limit.rlim_cur < STACK_OF_WORKER)
+        limit.rlim_cur = limit.rlim_max < STACK_OF_WORKER ? limit.rlim_max : STACK_OF_WORKER;
     return setrlimit(RLIMIT_STACK, &limit) == 0 &&
            sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = SIGNAL_STACK_BYTES}, NULL) == 0;
 }

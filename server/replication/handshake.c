@@ -206,7 +206,7 @@ static bool start_thread(Handshake *handshake) {
     pthread_t thread;
     handshake->holders++;
     running_threads++;
-    errno = thread_start(&thread, run, handshake);
+    errno = thread_start(&thread, STACK_OF_HELPER, run, handshake);
     if (errno == 0) {
         (void)pthread_detach(thread); /* it cannot fail for a thread that was just made */
         return true;

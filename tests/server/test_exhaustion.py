@@ -13,6 +13,9 @@ pytestmark = pytest.mark.skipif(SANITIZED, reason="sanitizers reserve too much a
 MB = 1 << 20
 CAP_BYTES = 100 * MB
 NO_MEMORY = "OOM the system has no memory for this command"
+FILL_WITH_LARGE_VALUES = """
+    local n = 0
+    while redis.pcall('SETRANGE', n, 20000, 'v') == 20001 do n = n + 1 end"""
 
 
 @pytest.fixture
@@ -194,9 +197,18 @@ def test_one_call_cannot_use_up_the_reserve(capped, script):
 
 def test_background_freeing_leaves_room_for_reads_in_a_shortage(capped):
     server, client = capped(cap=72 * MB)
-    fill = "local n = 0 while redis.pcall('SETRANGE', n, 20000, 'v') == 20001 do n = n + 1 end"
     # All before the first tick, so that the thread which frees is first needed in the shortage.
-    client.pipeline([["SADD", "set", *range(1000)], ["EVAL", fill, 0], ["UNLINK", "set"]])
+    client.pipeline([["SADD", "set", *range(1000)], ["EVAL", FILL_WITH_LARGE_VALUES, 0],
+                     ["UNLINK", "set"]])
+    assert server.connect()("MGET", *range(50)) == [bytes(20_000) + b"v"] * 50
+
+
+def test_saving_leaves_room_for_reads_in_a_shortage(capped):
+    server, client = capped(cap=72 * MB)
+    client("EVAL", FILL_WITH_LARGE_VALUES, 0)
+    assert client("BGSAVE") == "Background saving started"
+    wait_until(lambda: client.info("persistence")["rdb_bgsave_in_progress"] == "0")
+    assert client.info("persistence")["rdb_last_bgsave_status"] == "ok"
     assert server.connect()("MGET", *range(50)) == [bytes(20_000) + b"v"] * 50
 
 
