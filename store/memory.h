@@ -44,3 +44,7 @@ void memory_watch_reserve(void (*on_spent)(void));
 bool memory_reserve_is_spent(void);
 /* The reserve is spent, and little has been freed since. */
 bool memory_is_short(void);
+/* It is short and the reserve is low: a loop of allocations that cannot fail must stop. */
+static inline bool memory_is_critical(void) {
+    return memory_reserve_is_low() && memory_is_short();
+}

@@ -157,7 +157,7 @@ static char *due_to_collapse(uint32_t taken_from) {
 
 void *pages_take(uint32_t *chunk_index, bool may_fail) {
     /* Idle pages too must then be kept for what cannot fail. */
-    if (may_fail && memory_reserve_is_low() && memory_is_short()) return NULL;
+    if (may_fail && memory_is_critical()) return NULL;
     lock_acquire(&pool.lock);
     Chunk *chunk = chunk_with_room(may_fail);
     if (!chunk) {

@@ -9,6 +9,7 @@
  * ² is in the second form and later, ³ in the third. An entry's id is relative to its node's. A
  * stream is rebuilt entry by entry, so nothing of the input is trusted or kept as it came. */
 #include "server/persist/rdb_value.h"
+#include "store/memory.h"
 #include "store/types/stream_group.h"
 
 enum { ENTRY_DELETED = 1, ENTRY_SHARES_NAMES = 2, TIME_BYTES = 8 };
@@ -261,7 +262,9 @@ static bool read_pending(Load *load, Group *group) {
         !rdb_read_length(load->reader, &count))
         return false;
     if (pending_find(group, id)) return fail(load, "a pending entry comes twice");
-    *pending_delivery(pending_add(load->stream, group, id)) = (Delivery){NULL, time_ms, count};
+    Item *pending = pending_add(load->stream, group, id);
+    if (!pending) return rdb_fail_for_memory(load->reader);
+    *pending_delivery(pending) = (Delivery){NULL, time_ms, count};
     return true;
 }
 
@@ -284,6 +287,7 @@ static bool read_consumer(Load *load, Group *group, size_t *unowned) {
         Item *pending = pending_find(group, id);
         if (!pending || pending_delivery(pending)->consumer)
             return fail(load, "a consumer holds an entry that is not pending for it");
+        if (memory_is_critical()) return rdb_fail_for_memory(reader);
         pending_assign(pending, consumer, pending_delivery(pending)->time_ms);
     }
     return true;

@@ -79,7 +79,7 @@ ZsetBox *zset_box_new(void) {
 
 /* A tree's nodes are never refused, so a whole tree could use up the reserve. */
 static void adopt_if_affordable(void *zset, Item *record) {
-    if (!memory_reserve_is_low() || !memory_is_short()) adopt_record(zset, record);
+    if (!memory_is_critical()) adopt_record(zset, record);
 }
 
 ZsetBox *zset_box_from(Table *records) {
