@@ -85,3 +85,12 @@ Slice number_format_long_double(char text[static LONG_DOUBLE_TEXT_MAX], long dou
     bool minus_zero = len == 2 && text[0] == '-' && text[1] == '0';
     return (Slice){text + minus_zero, len - minus_zero};
 }
+
+Slice number_format_hex(char *text, const unsigned char *bytes, size_t count) {
+    static const char digits[] = "0123456789abcdef";
+    for (size_t i = 0; i < count; i++) {
+        text[2 * i] = digits[bytes[i] >> 4];
+        text[2 * i + 1] = digits[bytes[i] & 0xf];
+    }
+    return (Slice){text, 2 * count};
+}

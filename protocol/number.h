@@ -15,6 +15,8 @@ bool number_parse_long_double(Slice text, long double *value);
 
 Slice number_format_unsigned(char text[static NUMBER_TEXT_MAX], uint64_t value);
 Slice number_format_integer(char text[static NUMBER_TEXT_MAX], int64_t value);
+/* Two lowercase digits for each byte. */
+Slice number_format_hex(char *text, const unsigned char *bytes, size_t count);
 /* 17 significant digits, as %.17g. */
 Slice number_format_double(char text[static NUMBER_TEXT_MAX], double value);
 /* Without an exponent: up to 17 decimals, less trailing zeros. */

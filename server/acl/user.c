@@ -1,5 +1,6 @@
 #include "server/acl/user.h"
 
+#include "protocol/number.h"
 #include "server/args.h"
 #include "store/memory.h"
 
@@ -10,7 +11,6 @@
 enum { HASH_DIGITS = 2 * SHA256_DIGEST_LENGTH };
 
 static const char no_memory[] = "Out of memory";
-static const char hex_digits[] = "0123456789abcdef";
 
 static bool add_selector(User *user, Selector selector) {
     Selector *grown =
@@ -76,24 +76,16 @@ void user_free(User *user) {
     memory_free(user);
 }
 
-void user_format_hex(char *text, const unsigned char *bytes, size_t count) {
-    for (size_t i = 0; i < count; i++) {
-        *text++ = hex_digits[bytes[i] >> 4];
-        *text++ = hex_digits[bytes[i] & 0xf];
-    }
-}
-
 /* Empty if OpenSSL fails. */
 static Slice hash_password(char text[static HASH_DIGITS], Slice password) {
     unsigned char digest[SHA256_DIGEST_LENGTH];
     if (!SHA256((const unsigned char *)password.data, password.len, digest)) return SLICE("");
-    user_format_hex(text, digest, sizeof digest);
-    return (Slice){text, HASH_DIGITS};
+    return number_format_hex(text, digest, sizeof digest);
 }
 
 static bool is_hash(Slice text) {
     for (size_t i = 0; i < text.len; i++)
-        if (!text.data[i] || !strchr(hex_digits, text.data[i])) return false;
+        if (!text.data[i] || !strchr("0123456789abcdef", text.data[i])) return false;
     return text.len == HASH_DIGITS;
 }
 

@@ -40,6 +40,3 @@ bool user_accepts(const User *user, Slice password);
 /* For a request whose arity is right. The denial is that of the selector that came nearest. */
 Denial user_check(const User *user, const Command *command, int argc, const Slice *argv);
 bool user_allows_channel(const User *user, Slice channel, bool is_pattern);
-
-/* Writes two lower-case digits for each byte, and no NUL. */
-void user_format_hex(char *text, const unsigned char *bytes, size_t count);

@@ -191,7 +191,7 @@ static void genpass_command(Call *call) {
     } else if (RAND_bytes(random, sizeof random) != 1) {
         reply_error(call, "ERR no random bytes are available");
     } else {
-        user_format_hex(text, random, sizeof random);
+        number_format_hex(text, random, sizeof random);
         reply_bulk(call, (Slice){text, (size_t)(bits + BITS_PER_DIGIT - 1) / BITS_PER_DIGIT});
     }
 }

@@ -88,7 +88,7 @@ LOGS = [
     "MULTI;RPUSH k a b c;LMOVE k l LEFT RIGHT;EXEC;MULTI;DEL k",
     "HSET h a 1;SADD s 1 2;ZADD z 1 a;ZUNIONSTORE u 2 z s;PFADD p a;FLUSHDB",
     "XADD k 1-1 f v;XGROUP CREATE k g 0;XCLAIM k g c 0 1-1 TIME 5 RETRYCOUNT 1 FORCE JUSTID",
-    "EVAL redis.call('set','k',1) 0;PUBLISH a b;SADD s 1;SRANDMEMBER s -9;BLPOP none 0",
+    "EVAL redis.call('set','k',1) 0;PUBLISH a b;SADD s 1;SPOP s 9;BLPOP none 0",
 ]
 
 

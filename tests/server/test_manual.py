@@ -72,8 +72,6 @@ def test_redis_cli_connects_over_tls(start, certified, example):
 
 @examples(r"([A-Z]+ .*\n)+")
 def test_commands_give_no_error(client, example):
-    if "AUTH app s3cret\nACL DRYRUN" in example:
-        pytest.xfail("the page logs in as a user who may not run ACL DRYRUN")
     for line in example.splitlines():
         assert not isinstance(reply := client(*shlex.split(line)), Error), (line, reply)
 
