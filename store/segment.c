@@ -1,6 +1,5 @@
 #include "store/segment.h"
 
-#include "store/backends/cuckooduo.h"
 #include "store/memory.h"
 
 enum {
@@ -103,8 +102,9 @@ void item_list_add_segment(ItemList *list, const Segment *segment) {
         list->items = items;
     }
     uint32_t index = 0;
-    if (backends[segment->backend] == &cuckooduo_backend) {
-        list->count += cuckooduo_list(segment_slots(segment), list->items + list->count);
+    const Backend *backend = backends[segment->backend];
+    if (backend->list) {
+        list->count += backend->list(segment_slots(segment), list->items + list->count);
         index = segment->capacity;
     }
     for (uint32_t end = segment->capacity + segment->stashed; index < end; index++) {

@@ -54,6 +54,9 @@ typedef struct Backend {
     uint32_t (*capacity)(uint32_t shape);
     /* Slot `index` below capacity, or NULL if it is vacant. */
     Ref *(*slot)(Slots slots, uint32_t index);
+    /* Optional, for speed. Writes out the residents, and may write one entry past them. Returns
+     * their number. */
+    size_t (*list)(Slots slots, Item **items);
 
     /* The two stages of a batched lookup. Both run without the lock, on a block that may hold
      * anything, and must stay inside it. `peek` guesses the item, or gives NULL. */

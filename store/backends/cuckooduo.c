@@ -242,7 +242,7 @@ static uint32_t capacity(uint32_t shape) {
     return shape * 2 * BUCKET_SLOTS;
 }
 
-size_t cuckooduo_list(Slots slots, Item **items) {
+static size_t list(Slots slots, Item **items) {
     const Bucket *buckets = slots.memory;
     size_t count = 0;
     for (const Bucket *bucket = buckets; bucket < buckets + 2 * slots.shape; bucket++) {
@@ -261,6 +261,7 @@ const Backend cuckooduo_backend = {
     .shape_for = shape_for,
     .capacity = capacity,
     .slot = slot_at,
+    .list = list,
     .prefetch = cuckooduo_prefetch,
     .peek = cuckooduo_peek,
     .find = cuckooduo_find,

@@ -8,8 +8,6 @@ extern const Backend cuckooduo_backend;
 void cuckooduo_prefetch(Slots slots, uint64_t hash);
 const void *cuckooduo_peek(Slots slots, uint64_t hash);
 Ref *cuckooduo_find(Slots slots, uint64_t hash, Slice key);
-/* Writes out the residents, and may write one entry past them. Returns their number. */
-size_t cuckooduo_list(Slots slots, Item **items);
 
 enum { CUCKOODUO_PATH_MAX = 3 };
 
