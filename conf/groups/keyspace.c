@@ -19,6 +19,8 @@ static const Setting rows[] = {
     {"hotkeys-sample-interval", &setting_integer, &keyspace_settings.hot_keys_interval, "16",
      "DUO HOTKEYS counts one request in this many on a busy server; 0 turns it off.", .min = 0,
      .max = 1024},
+    {"lazyfree-lazy-user-flush", &setting_bool, &keyspace_settings.flushes_lazily, "no",
+     "Makes FLUSHDB and FLUSHALL free in the background unless they say SYNC."},
 };
 
 SETTING_GROUP("Keyspace", rows)

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 typedef struct KeyspaceSettings {
@@ -7,6 +8,7 @@ typedef struct KeyspaceSettings {
     int backend;          /* an index into keyspace_backend_names */
     int leftright_probes; /* an index into keyspace_probe_names */
     int64_t hot_keys_interval;
+    bool flushes_lazily;
 } KeyspaceSettings;
 
 extern KeyspaceSettings keyspace_settings;

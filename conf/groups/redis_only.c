@@ -68,7 +68,6 @@ static const Setting inert_rows[] = {
     SWITCH("dynamic-hz", "yes", testing, 0),
     NUMBER("hz", "10", testing, 0),
     NUMBER("key-load-delay", "0", testing, SETTING_HIDDEN, .min = INT32_MIN),
-    SWITCH("lazyfree-lazy-user-flush", "no", testing, 0),
     NUMBER("list-compress-depth", "0", testing, 0),
     BYTES("loading-process-events-interval-bytes", "2mb", testing, SETTING_HIDDEN),
     NUMBER("rdb-key-save-delay", "0", testing, SETTING_HIDDEN, .min = INT32_MIN),
@@ -155,7 +154,6 @@ static const Setting unsupported_rows[] = {
     ONLY("replica-ignore-disk-write-errors", "yes", "a replica goes on when its disk fails"),
     {"sentinel", &never, NULL, NULL, "duokv is not a Sentinel", .flags = SETTING_UNSUPPORTED},
     ONLY("socket-mark-id", "0", "sockets are not marked"),
-    ONLY("tls-cluster", "no", "MIGRATE does not use TLS"),
 };
 /* clang-format on */
 

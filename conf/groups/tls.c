@@ -30,6 +30,8 @@ static const Setting rows[] = {
      .choices = certificate_demands},
     {"tls-replication", &setting_bool, &tls_settings.replication, "no",
      "Whether a replica reaches its primary over TLS."},
+    {"tls-cluster", &setting_bool, &tls_settings.forbids_plain_migration, "no",
+     "Keeps MIGRATE from sending keys unencrypted. As it cannot use TLS, it then gives an error."},
     {"tls-protocols", &setting_text, &tls_settings.protocols, "",
      "Allowed versions among TLSv1, TLSv1.1, TLSv1.2 and TLSv1.3; empty for the last two."},
     {"tls-ciphers", &setting_text, &tls_settings.ciphers, "",

@@ -17,6 +17,7 @@ typedef struct TlsSettings {
     int client_certificate;
     char *protocols, *ciphers, *cipher_suites;
     bool prefers_server_ciphers;
+    bool forbids_plain_migration;
     bool caches_sessions;
     int64_t cached_sessions, session_seconds;
     int64_t handshake_seconds;

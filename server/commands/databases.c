@@ -1,4 +1,5 @@
 /* Commands on whole databases: counting, listing, flushing and swapping them. */
+#include "conf/groups/keyspace.h"
 #include "server/commands/handler.h"
 #include "server/commands/scan.h"
 #include "server/glob.h"
@@ -57,7 +58,7 @@ static void flush(Call *call, int db) {
         reply_syntax_error(call);
         return;
     }
-    changes_flush(call->worker, db, lazily);
+    changes_flush(call->worker, db, call->argc == 2 ? lazily : keyspace_settings.flushes_lazily);
     if (db == ALL_DATABASES) saving_follow_flush(call->worker);
     call->changed = true;
     reply_ok(call);

@@ -4,6 +4,7 @@
  *
  * Each worker keeps its recent connections for a few seconds. */
 #include "conf/groups/persistence.h"
+#include "conf/groups/tls.h"
 #include "server/commands/handler.h"
 #include "server/info/info.h"
 #include "server/net/client.h"
@@ -251,6 +252,10 @@ static void migrate_command(Call *call) {
     /* A log holds the DEL that it came to. One that holds MIGRATE must not open connections. */
     if (call->client->replays) {
         reply_error(call, "ERR MIGRATE cannot run from the append-only file or a primary's stream");
+        return;
+    }
+    if (tls_settings.forbids_plain_migration) {
+        reply_error(call, "ERR tls-cluster is on, and MIGRATE cannot use TLS");
         return;
     }
     Migration migration = {call, .first_key = KEY_INDEX, .end_key = KEY_INDEX + 1};

@@ -69,7 +69,6 @@ def test_quotes_and_escapes(load):
     ('logfile "a"b', "a closing quote must be followed by a space"),
     (r'logfile "\x00"', "a value cannot contain a zero byte"),
     ("cluster-enabled yes", "cluster-enabled: not supported: duokv has no cluster mode"),
-    ("tls-cluster yes", "tls-cluster: not supported: MIGRATE does not use TLS"),
     ("loadmodule a.so", "loadmodule: not supported"),
     ("include absent.conf", "cannot read absent.conf: No such file"),
     ("include a.conf", "cannot read a.conf: the includes form a cycle"),

@@ -58,6 +58,20 @@ def test_memory_keyspace_and_store_follow_the_data(client):
     assert int(client.info("memory")["used_memory_peak"]) >= int(info["used_memory"])
 
 
+def test_a_plain_flush_frees_in_the_background_only_when_configured(client):
+    def handed_over(*options):
+        client("CONFIG", "RESETSTAT")
+        client("SET", "k", 1)
+        client("FLUSHDB", *options)
+        info = client.info("memory")
+        return int(info["lazyfree_pending_objects"]) + int(info["lazyfreed_objects"]) > 0
+
+    assert not handed_over()
+    client("CONFIG", "SET", "lazyfree-lazy-user-flush", "yes")
+    assert not handed_over("SYNC")
+    assert handed_over()
+
+
 def test_invented_error_codes_cannot_grow_the_table(start):
     client = start(enable_debug_command="yes").connect()
     client.pipeline(("DEBUG", "ERROR", f"E:{i}\n oops") for i in range(300))

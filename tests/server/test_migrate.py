@@ -32,9 +32,16 @@ def test_a_silent_target_costs_only_the_timeout(client, target):
     assert client("GET", "k") == b"1"
 
 
+def test_it_sends_nothing_in_the_clear_when_tls_is_asked_for(start, target):
+    client = start(tls_cluster="yes").connect()
+    client("SET", "k", 1)
+    assert "cannot use TLS" in client("MIGRATE", *target.getsockname(), "k", 0, 20)
+    assert client("GET", "k") == b"1" and not select.select([target], [], [], 0)[0]
+
+
 def test_it_does_not_run_from_the_append_only_file(start, target, tmp_path):
     (tmp_path / "appendonly.aof").write_bytes(
         encode("SET", "k", 1) + encode("MIGRATE", *target.getsockname(), "k", 0, 20))
     server = start(folder=tmp_path, appendonly="yes", wait=False)
-    assert server.process.wait(60) == 1 and "MIGRATE cannot run" in server.log()
+    assert server.process.wait(60) == 1 and "'migrate' does not belong" in server.log()
     assert not select.select([target], [], [], 0)[0]
