@@ -7,15 +7,18 @@
 
 /* One shard's part of one database. */
 typedef struct Partition {
-    _Alignas(CACHE_LINE) Table table;
+    /* Where the background walks stand. */
+    _Alignas(CACHE_LINE) uint32_t expire_cursor;
+    uint32_t convert_cursor, compact_cursor;
+    uint32_t compact_round; /* the last of the store's rounds that this partition finished */
+    uint64_t box_cursor;
+    Table table;
     size_t expiring;
     __int128 expiry_sum_ms;
-    /* Where the background walks stand. */
-    uint32_t expire_cursor, convert_cursor, compact_cursor;
-    uint32_t compact_round; /* the last of the store's rounds that this partition finished */
-    bool among_boxes;       /* compact_cursor is at a box, in a segment that is done */
-    uint64_t box_cursor;
+    bool among_boxes; /* compact_cursor is at a box, in a segment that is done */
 } Partition;
+_Static_assert(offsetof(Partition, table.count) == CACHE_LINE,
+               "an insert must not take the directory's line from other threads");
 
 /* Flushing and swapping exchange whole Databases, so a snapshot can hold on to the old one. */
 typedef struct Database {

@@ -11,15 +11,17 @@
 #include "store/backends/backend.h"
 
 typedef struct Table {
-    _Atomic uintptr_t directory; /* see directory.h */
-    size_t count;
     size_t slots;
-    size_t bytes;             /* of segments and directories, not of items */
-    uint64_t earliest_expiry; /* a lower bound, as in a segment */
+    size_t bytes; /* of segments and directories, not of items */
     uint32_t segments;
     uint32_t unconverted; /* segments of another backend than `backend` */
-    uint32_t stashed;
     BackendId backend;
+    _Atomic uintptr_t directory; /* see directory.h */
+
+    /* What every insert may write; keyspace.h keeps it off the line that lookups read. */
+    size_t count;
+    uint64_t earliest_expiry; /* a lower bound, as in a segment */
+    uint32_t stashed;
 } Table;
 
 Item *table_find(const Table *table, uint64_t hash, Slice key);
