@@ -49,6 +49,7 @@ Store *store_create(int databases, BackendId backend) {
     store->database_count = databases;
     store->databases = memory_alloc((size_t)databases * sizeof(void *));
     for (int db = 0; db < databases; db++) store->databases[db] = database_new(store);
+    reclaim_start();
     return store;
 }
 

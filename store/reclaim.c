@@ -67,21 +67,25 @@ static bool create_without_signals(const pthread_attr_t *attributes) {
     return created;
 }
 
-/* It may first be needed while memory is short, when a stack of the usual 8 MB would take all the
- * room that the reserve has just made for reads and deletes. */
-static bool start_thread(void) {
-    enum { STACK_BYTES = 256 * 1024 };
+/* [queue.mutex] */
+static void start_thread(void) {
+    enum { STACK_BYTES = 256 * 1024 }; /* the usual 8 MB would count against `ulimit -v` */
     pthread_attr_t attributes;
-    if (pthread_attr_init(&attributes) != 0) return false;
-    bool started = pthread_attr_setstacksize(&attributes, STACK_BYTES) == 0 &&
-                   create_without_signals(&attributes);
+    if (queue.running || queue.finishing || pthread_attr_init(&attributes) != 0) return;
+    queue.running = pthread_attr_setstacksize(&attributes, STACK_BYTES) == 0 &&
+                    create_without_signals(&attributes);
     pthread_attr_destroy(&attributes);
-    return started;
+}
+
+void reclaim_start(void) {
+    pthread_mutex_lock(&queue.mutex);
+    start_thread();
+    pthread_mutex_unlock(&queue.mutex);
 }
 
 static void hand_over(Job job) {
     pthread_mutex_lock(&queue.mutex);
-    if (!queue.running && !queue.finishing) queue.running = start_thread();
+    start_thread();
     bool queued = queue.running;
     if (queued) {
         job.next = queue.jobs;

@@ -4,6 +4,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Starts the thread now, or its first job will, with whatever locks the caller then holds. */
+void reclaim_start(void);
 /* Runs release(object) on the background thread, or at once if no thread can be started. `bytes`
  * is roughly how much that will free. */
 void reclaim_later(void (*release)(void *object), void *object, size_t bytes);

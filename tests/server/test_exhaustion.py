@@ -197,7 +197,6 @@ def test_one_call_cannot_use_up_the_reserve(capped, script):
 
 def test_background_freeing_leaves_room_for_reads_in_a_shortage(capped):
     server, client = capped(cap=72 * MB)
-    # All before the first tick, so that the thread which frees is first needed in the shortage.
     client.pipeline([["SADD", "set", *range(1000)], ["EVAL", FILL_WITH_LARGE_VALUES, 0],
                      ["UNLINK", "set"]])
     assert server.connect()("MGET", *range(50)) == [bytes(20_000) + b"v"] * 50
