@@ -6,10 +6,15 @@
 
 enum { LARGE_BYTES_MAX = 4 * 1024 * 1024 };
 
+static Buffer lend_large(BufferPool *pool) {
+    if (--pool->large_count < pool->large_unused) pool->large_unused = pool->large_count;
+    return pool->large[pool->large_count];
+}
+
 void buffer_pool_lend(BufferPool *pool, Buffer *buffer, bool wants_large) {
     if (buffer->data) return;
     if (wants_large && pool->large_count) {
-        *buffer = pool->large[--pool->large_count];
+        *buffer = lend_large(pool);
         return;
     }
     buffer->data = pool->small_count ? pool->small[--pool->small_count] : malloc(POOLED_BYTES);
@@ -29,6 +34,17 @@ void buffer_pool_take(BufferPool *pool, Buffer *buffer) {
     *buffer = (Buffer){0};
 }
 
-void buffer_pool_free_large(BufferPool *pool) {
-    while (pool->large_count) buffer_free(&pool->large[--pool->large_count]);
+void buffer_pool_enlarge(BufferPool *pool, Buffer *buffer) {
+    if (buffer->capacity != POOLED_BYTES || !pool->large_count) return;
+    Buffer large = lend_large(pool);
+    buffer_append(&large, buffer_slice(buffer));
+    buffer_pool_take(pool, buffer);
+    *buffer = large;
+}
+
+void buffer_pool_free_unused(BufferPool *pool) {
+    for (unsigned i = 0; i < pool->large_unused; i++) buffer_free(&pool->large[i]);
+    pool->large_count -= pool->large_unused;
+    memmove(pool->large, pool->large + pool->large_unused, pool->large_count * sizeof(Buffer));
+    pool->large_unused = pool->large_count;
 }

@@ -10,6 +10,7 @@ typedef struct BufferPool {
     char *small[POOLED_SMALL_MAX]; /* of POOLED_BYTES */
     Buffer large[POOLED_LARGE_MAX];
     unsigned small_count, large_count;
+    unsigned large_unused; /* so many at the bottom of the stack have not been lent lately */
 } BufferPool;
 
 /* Gives memory to a buffer that has none, if any is to be had; a large block if `wants_large` and
@@ -17,4 +18,7 @@ typedef struct BufferPool {
 void buffer_pool_lend(BufferPool *pool, Buffer *buffer, bool wants_large);
 /* Takes the buffer's memory and leaves it zeroed. */
 void buffer_pool_take(BufferPool *pool, Buffer *buffer);
-void buffer_pool_free_large(BufferPool *pool);
+/* Moves a small buffer's bytes to a large block, if there is one. */
+void buffer_pool_enlarge(BufferPool *pool, Buffer *buffer);
+/* Frees the large blocks that were not lent since the last call. */
+void buffer_pool_free_unused(BufferPool *pool);

@@ -63,6 +63,8 @@ static bool make_input_room(Client *client) {
         buffer_drop_front(input, client->input_used);
         client->input_used = 0;
     }
+    if (input->capacity - input->len <= READ_ROOM_MIN)
+        buffer_pool_enlarge(&client->worker->buffers, input);
     if (buffer_reserve(input, READ_ROOM_MIN)) return true;
     input->failed = false;
     return memory_note_refusal(input->capacity) && buffer_reserve(input, READ_ROOM_MIN);
@@ -86,12 +88,14 @@ static bool has_backlog(const Client *client) {
     return client_is_queued(client, TO_RUN) && connection_unread(client) > POOLED_BYTES;
 }
 
+static bool must_wait(Client *client) {
+    if (client->closed || (!client->executing && !has_backlog(client))) return false;
+    if (client->transport) connection_read_again(client);
+    return true;
+}
+
 static bool plan_read(Client *client, Transfer *transfer) {
     if (client->closed) return false;
-    if (client->executing || has_backlog(client)) {
-        if (client->transport) connection_read_again(client);
-        return false;
-    }
     if (!make_input_room(client)) {
         cut_for_lack_of_memory(client);
         return false;
@@ -126,18 +130,34 @@ static void finish_read(Client *client, ssize_t got) {
         client_enqueue(client, TO_RUN);
 }
 
+/* Reading lets the sender go on. The rest of a long value is best taken at once, while its start
+ * is still in the cache. */
+static bool is_within_long_value(const Transfer *transfer) {
+    const Buffer *input = &transfer->client->input;
+    return transfer->result >= POOLED_BYTES && input->len < READ_BYTES_MAX &&
+           input->data[input->len - 1] != '\n';
+}
+
+static void finish_reads(Transfer *transfer) {
+    finish_read(transfer->client, transfer->result);
+    while (is_within_long_value(transfer) && plan_read(transfer->client, transfer)) {
+        transfers_run(transfer, 1, RECEIVE);
+        finish_read(transfer->client, transfer->result);
+    }
+}
+
 void connections_read(Worker *worker) {
     Transfer transfers[TRANSFERS_MAX];
     unsigned count = 0;
     for (size_t large_bytes = 0; count < TRANSFERS_MAX && large_bytes < ROUND_LARGE_BYTES;) {
         Client *client = client_dequeue(worker, TO_READ);
         if (!client) break;
-        if (!plan_read(client, &transfers[count])) continue;
+        if (must_wait(client) || !plan_read(client, &transfers[count])) continue;
         if (client->sends_large) large_bytes += transfers[count].size;
         count++;
     }
     transfers_run(transfers, count, RECEIVE);
-    for (unsigned i = 0; i < count; i++) finish_read(transfers[i].client, transfers[i].result);
+    for (unsigned i = 0; i < count; i++) finish_reads(&transfers[i]);
 }
 
 static bool is_over_limit(Client *client) {
@@ -292,7 +312,7 @@ static void close_if_idle(Client *client) {
 }
 
 void connections_tend(Worker *worker) {
-    buffer_pool_free_large(&worker->buffers);
+    buffer_pool_free_unused(&worker->buffers);
     Client *client;
     TAILQ_FOREACH (client, &worker->clients, link) {
         close_if_idle(client);
