@@ -234,3 +234,14 @@ def test_it_serves_without_io_uring(start, options):
             client.send("INCR", "n")
     assert sorted(client.read() for client in clients) == list(range(1, 9))
     assert "without io_uring" in server.log()
+
+
+def test_long_values_of_many_sizes_share_buffers_unharmed(server):
+    clients = [server.connect() for _ in range(4)]
+    for size in [300_000, 5, 3_000_000, 17_000, 1_000_000]:
+        values = [bytes(range(place, 200)) * (size // 200 + 1) for place in range(len(clients))]
+        for place, client in enumerate(clients):
+            client.socket.sendall(encode("SET", place, values[place]) + encode("PING"))
+        for place, client in enumerate(clients):
+            assert [client.read(), client.read(), client("GET", place)] == [
+                "OK", "PONG", values[place]]
