@@ -53,6 +53,9 @@ enum {
     SETTING_UNSUPPORTED = 1 << 6, /* Redis's; only values that promise nothing are accepted */
     SETTING_HIDDEN = 1 << 7,      /* no glob matches it */
     SETTING_IGNORED = 1 << 8,     /* with SETTING_INERT: CONFIG SET refuses to change it */
+    /* With SETTING_FIXED, for one that Redis lacks: CONFIG SET takes the present value, since tools
+     * that write back what CONFIG GET gave do not know to skip it. */
+    SETTING_RESTATABLE = 1 << 9,
 };
 
 struct Setting {

@@ -62,6 +62,14 @@ static const Setting *setting_named(Slice name) {
     return setting && setting->type->parse ? setting : NULL;
 }
 
+static bool restates(const Assignment *assignment) {
+    if (!(assignment->setting->flags & SETTING_RESTATABLE)) return false;
+    char *present = assignment->setting->type->format(assignment->setting);
+    bool is_same = present && arg_is(assignment->value, present);
+    free(present);
+    return is_same;
+}
+
 /* Fills in assignments[index] if this client may make it. */
 static bool read_assignment(Call *call, Assignment *assignments, int index) {
     Assignment *next = &assignments[index];
@@ -72,7 +80,7 @@ static bool read_assignment(Call *call, Assignment *assignments, int index) {
                     QUOTED(next->name));
         return false;
     }
-    if (next->setting->flags & SETTING_FIXED)
+    if ((next->setting->flags & SETTING_FIXED) && !restates(next))
         return reply_set_failed(call, next, "can't set immutable config");
     if ((next->setting->flags & SETTING_PROTECTED) &&
         !guard_allows_protected_settings(call->client))

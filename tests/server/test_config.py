@@ -89,3 +89,10 @@ def test_debug_populate_adds_the_keys_that_redis_adds(start):
     ours, theirs = (start(redis=redis, enable_debug_command="yes").connect().pipeline(commands)
                     for redis in (False, True))
     assert ours == theirs
+
+
+def test_our_fixed_settings_can_be_written_back_but_not_changed(start):
+    client = start(workers=2).connect()
+    assert client("CONFIG", "SET", "workers", 2, "io-uring", "yes") == "OK"
+    assert "immutable" in client("CONFIG", "SET", "workers", 3)
+    assert client("CONFIG", "GET", "workers") == [b"workers", b"2"]
