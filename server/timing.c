@@ -40,3 +40,9 @@ void timing_end_timed(Call *call, int64_t started_ns) {
     enum { STALE_NS = 1000 * 1000 };
     if (duration_ns > STALE_NS) store_refresh_time(call->session);
 }
+
+void timing_end_resumed(Call *call, int64_t started_ns) {
+    int64_t duration_ns = timing_settle(call->worker) - started_ns;
+    call->worker->stats.commands[call->command->id].ns += (uint64_t)duration_ns;
+    FOR_EACH_FEATURE (feature, call_timed) feature->hooks.call_timed(call, duration_ns);
+}

@@ -13,6 +13,8 @@ enum { BRIEF_BYTES_MAX = 8 * 1024 };
 /* [gate] Reads the clock and shares out the time since the last reading. */
 int64_t timing_settle(Worker *worker);
 void timing_end_timed(Call *call, int64_t started_ns);
+/* For the rest of a call that was counted when it blocked. */
+void timing_end_resumed(Call *call, int64_t started_ns);
 
 /* The start time, or 0 for a brief call. */
 static inline int64_t timing_begin(Call *call) {

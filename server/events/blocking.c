@@ -16,6 +16,7 @@
 #include "server/process/clock.h"
 #include "server/reply.h"
 #include "server/stall.h"
+#include "server/timing.h"
 #include "store/memory.h"
 
 #include <math.h>
@@ -308,7 +309,9 @@ static void run_again(Waiter *waiter, Worker *worker, Key key) {
     retry.call = &call;
     retry.key = key.name;
     retry.waits_on = false;
+    int64_t started_ns = timing_settle(worker);
     dispatch_execute(&call);
+    if (!retry.waits_on) timing_end_resumed(&call, started_ns);
     retry.call = NULL;
     worker->stats.commands[waiter->command->id].failed += call.failed;
     effects_commit(worker);

@@ -2,6 +2,7 @@
 #include "conf/groups/latency.h"
 #include "server/acl/acl.h"
 #include "server/commands/handler.h"
+#include "server/events/blocking.h"
 #include "store/memory.h"
 
 #include <stdio.h>
@@ -70,6 +71,8 @@ static void call_timed(Call *call, int64_t duration_ns) {
     if (from_us < 0 || duration_us < from_us || (call->command->flags & CMD_SKIP_SLOWLOG) ||
         call->client->fd < 0)
         return;
+    /* One that has just blocked is logged when it is served. */
+    if (blocking_is_blocked(call->client) && !blocking_is_retry(call)) return;
     SlowCall *entry = memory_alloc(sizeof *entry);
     *entry = (SlowCall){.unix_seconds = call_now_ms(call) / 1000, .duration_us = duration_us};
     copy_abridged(entry, call);
@@ -146,8 +149,7 @@ static Command commands[] = {
     {"slowlog", NULL, -2, .since = "2.2.12", "", "Reads and clears the log of slow commands."},
     {"slowlog|get", get_command, -2, OPERATOR, .since = "2.2.12", "[count:int]",
      "Returns the newest entries: ten, `count`, or with -1 all.",
-     "A blocking command is logged when it blocks, not when it is served. A script's commands "
-     "carry its client's address and name.",
+     "A script's commands carry its client's address and name.",
      "request_policy:all_nodes nondeterministic_output"},
     {"slowlog|len", len_command, 2, OPERATOR, .since = "2.2.12", "", "Counts the entries.",
      .tips = "request_policy:all_nodes response_policy:agg_sum nondeterministic_output"},

@@ -68,6 +68,17 @@ def test_slowlog_abridges_and_redacts_as_redis_does(start):
     assert slow_commands(ours) == slow_commands(theirs)
 
 
+def test_slowlog_gets_a_blocking_command_when_it_is_served(start):
+    server = start(slowlog_log_slower_than=0)
+    client, waiter = server.connect(), server.connect()
+    waiter.send("BLPOP", "list", 0)
+    wait_until(lambda: client.info("clients")["blocked_clients"] == "1")
+    client("LPUSH", "list", "x")
+    assert waiter.read() == [b"list", b"x"]
+    names = [entry[3][0] for entry in client("SLOWLOG", "GET", -1)]
+    assert names[:2] == [b"BLPOP", b"LPUSH"] and names.count(b"BLPOP") == 1
+
+
 def test_slowlog_keeps_the_newest_entries(start):
     client = start(slowlog_log_slower_than=0, slowlog_max_len=3).connect()
     client.pipeline([["CLIENT", "SETNAME", "me"]] + [["ECHO", number] for number in range(5)])
