@@ -94,6 +94,14 @@ static bool must_wait(Client *client) {
     return true;
 }
 
+/* How many more bytes may wait to be run; negative once there are too many. */
+static int64_t input_allowance(const Client *client) {
+    int64_t limit = client->replays         ? INT64_MAX
+                    : client->authenticated ? client->worker->limits.query_buffer_bytes
+                                            : UNAUTHENTICATED_BYTES_MAX;
+    return limit - (int64_t)connection_unread(client);
+}
+
 static bool plan_read(Client *client, Transfer *transfer) {
     if (client->closed) return false;
     if (!make_input_room(client)) {
@@ -101,9 +109,13 @@ static bool plan_read(Client *client, Transfer *transfer) {
         return false;
     }
     Buffer *input = &client->input;
+    /* Only what could not run may pass the limit, never what we merely read ahead. */
+    int64_t allowance = input_allowance(client);
+    size_t size = allowance <= 0               ? 1
+                  : allowance < READ_BYTES_MAX ? (size_t)allowance
+                                               : READ_BYTES_MAX;
     size_t room = input->capacity - input->len;
-    *transfer =
-        (Transfer){client, input->data + input->len, room < READ_BYTES_MAX ? room : READ_BYTES_MAX};
+    *transfer = (Transfer){client, input->data + input->len, room < size ? room : size};
     return true;
 }
 
@@ -122,9 +134,7 @@ static void finish_read(Client *client, ssize_t got) {
     client->sends_large = client->input.len >= POOLED_BYTES;
     counter_add(&worker->stats.bytes_in, (uint64_t)got);
     counter_add(&worker->stats.reads, 1);
-    size_t limit = client->authenticated ? (size_t)worker->limits.query_buffer_bytes
-                                         : UNAUTHENTICATED_BYTES_MAX;
-    if (connection_unread(client) > limit && !client->replays)
+    if (input_allowance(client) < 0)
         cut(client, "it reached the query buffer limit");
     else
         client_enqueue(client, TO_RUN);
@@ -135,7 +145,7 @@ static void finish_read(Client *client, ssize_t got) {
 static bool is_within_long_value(const Transfer *transfer) {
     const Buffer *input = &transfer->client->input;
     return transfer->result >= POOLED_BYTES && input->len < READ_BYTES_MAX &&
-           input->data[input->len - 1] != '\n';
+           input->data[input->len - 1] != '\n' && input_allowance(transfer->client) > 0;
 }
 
 static void finish_reads(Transfer *transfer) {

@@ -245,3 +245,8 @@ def test_long_values_of_many_sizes_share_buffers_unharmed(server):
         for place, client in enumerate(clients):
             assert [client.read(), client.read(), client("GET", place)] == [
                 "OK", "PONG", values[place]]
+
+
+def test_a_pipeline_longer_than_the_query_buffer_limit_is_served(start):
+    client = start(client_query_buffer_limit="1mb").connect()
+    assert client.pipeline([["SET", "k", "v" * 900_000]] * 20) == ["OK"] * 20
