@@ -36,4 +36,4 @@ deb:
 
 test-install:
 	@tools/install-packages build test deb test-install
-	$(PYTEST) tests/install $(ARGS)
+	$(PYTEST) -n 2 --dist loadfile tests/install $(ARGS)

@@ -1,11 +1,12 @@
 # Tests and linters. Each tests/unit/test_*.c is a cmocka program; tests/server/ runs under pytest.
 
 UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/test_*.c))
+UNIT_RUNS := $(UNIT_TESTS:=.run)
 UNIT_SUPPORT := $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard tests/unit/support/*.c))
 TESTS ?= tests/server
 PYTEST := $(PYTHON) -m pytest -q -p no:cacheprovider
 
-.PHONY: test test-unit test-server lint format
+.PHONY: test test-unit test-server lint format $(UNIT_RUNS)
 .SECONDARY:
 
 $(BUILD)/tests/unit/%: $(BUILD)/obj/tests/unit/%.o $(UNIT_SUPPORT) $(CONF_OBJECTS) \
@@ -16,11 +17,13 @@ $(BUILD)/tests/unit/%: $(BUILD)/obj/tests/unit/%.o $(UNIT_SUPPORT) $(CONF_OBJECT
 
 test:
 	@tools/install-packages build test
-	@$(MAKE) test-unit
+	@$(MAKE) --output-sync test-unit
 	@$(MAKE) test-server
 
-test-unit: $(UNIT_TESTS) $(BUILD)/duokv-server
-	@set -e; for test in $(UNIT_TESTS); do DUOKV_BUILD=$(BUILD) $$test; done
+test-unit: $(UNIT_RUNS)
+
+$(UNIT_RUNS): %.run: % $(BUILD)/duokv-server
+	@DUOKV_BUILD=$(BUILD) $<
 
 test-server: $(BUILD)/duokv-server
 	PATH="$$PWD/build/unpacked/nutcracker/usr/sbin:$$PATH" DUOKV_BUILD=$(BUILD) \
