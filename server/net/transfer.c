@@ -10,12 +10,18 @@ enum { RING_FROM_TRANSFERS = 3, FLAGS = MSG_DONTWAIT | MSG_NOSIGNAL };
 static _Thread_local struct io_uring ring;
 static _Thread_local enum { RING_UNTRIED, RING_OPEN, RING_REFUSED } ring_state;
 
+/* liburing maps and unmaps past libc. Without this, TSan takes a new ring at a closed one's address
+ * for the same memory. */
+static Lock mapping;
+
 static bool has_ring(void) {
     if (ring_state == RING_UNTRIED) {
         unsigned flags =
             IORING_SETUP_SUBMIT_ALL | IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN;
+        lock_acquire(&mapping);
         bool opened =
             network_settings.uses_io_uring && io_uring_queue_init(TRANSFERS_MAX, &ring, flags) == 0;
+        lock_release(&mapping);
         if (!opened) log_verbose("This worker serves without io_uring");
         ring_state = opened ? RING_OPEN : RING_REFUSED;
     }
@@ -23,7 +29,9 @@ static bool has_ring(void) {
 }
 
 void transfers_close(void) {
+    lock_acquire(&mapping);
     if (ring_state == RING_OPEN) io_uring_queue_exit(&ring);
+    lock_release(&mapping);
     ring_state = RING_REFUSED;
 }
 

@@ -10,7 +10,7 @@
 
 typedef enum StackSize {
     STACK_OF_WORKER = 8 * 1024 * 1024, /* the limits on recursion in scripts assume it */
-    STACK_OF_HELPER = 1024 * 1024,     /* small, since one may start while memory is short */
+    STACK_OF_HELPER = 2 * 1024 * 1024, /* small, since one may start while memory is short */
 } StackSize;
 
 /* Returns an errno value, or 0. */
