@@ -17,7 +17,7 @@ static const char usage[] =
     "Starts each server by its COMMAND, in which {port} stands for a loopback port, and compares\n"
     "them with each other and with the floor. Commands run in an empty folder: use full paths.\n\n"
     "  --only TEXT    workloads whose name contains TEXT, or a suite: core (the default), mix,\n"
-    "                 standard or all; may be repeated\n"
+    "                 standard, replica or all; may be repeated\n"
     "  --keys N       keys of most workloads (10000000)\n"
     "  --runs N       runs that each median is taken from (3)\n"
     "  --seconds S    length of a run (2)\n"
@@ -176,7 +176,8 @@ static void measure(size_t w) {
             per_second[t][run] = result.per_second;
         }
     }
-    held = workload;
+    /* A server that forked to feed its replica faults on every page that it writes next. */
+    held = workload.operation == OP_SET_REPLICATED ? (Workload){0} : workload;
     for (size_t t = 0; t < results.target_count; t++)
         results.cells[w][t] =
             (Measurement){median(cpu_ns[t], options.runs), median(per_second[t], options.runs)};
