@@ -10,6 +10,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     rig_begin();
     if (*RIG_RUN(SLICE("RESTORE"), SLICE("k"), SLICE("0"), buffer_slice(&payload)).data == '-') {
         REQUIRE(fuzz_same(rig_run_line("DBSIZE"), SLICE(":0\r\n")));
+        rig_settle();
     } else {
         exercise_keys();
         rig_end();

@@ -236,6 +236,11 @@ bool rig_is_tuned(void) {
     return is_tuned;
 }
 
+/* What waits to be freed would look like a leak, since items hold 48-bit references. */
+void rig_settle(void) {
+    reclaim_finish();
+}
+
 void rig_end(void) {
     rig_disconnect();
     rig_set_replaying(true);
@@ -247,6 +252,5 @@ void rig_end(void) {
     if (has_run("config|resetstat") || has_run("acl|setuser")) reset_users();
     memset(worker->stats.commands, 0, sizeof worker->stats.commands);
     rig_set_replaying(false);
-    /* What waits to be freed would look like a leak, since items hold 48-bit references. */
-    reclaim_finish();
+    rig_settle();
 }

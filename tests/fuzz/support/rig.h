@@ -18,6 +18,8 @@ extern const char *const rig_tunable_settings[];
 Worker *rig_begin(void);
 /* Disconnects the clients, and puts data, scripts, users and settings back as they were. */
 void rig_end(void);
+/* In place of rig_end, after an input that changed nothing. */
+void rig_settle(void);
 
 /* Runs a command with every right. Its one reply is good until the next call. */
 Slice rig_run(int argc, const Slice *argv);
