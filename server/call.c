@@ -4,8 +4,6 @@
 #include "server/net/worker.h"
 #include "server/reply.h"
 
-enum { PREFETCH_GROUP = 32 };
-
 const Item *call_find(Call *call, Slice key) {
     const Item *item = store_read(call->session, call->db, call_key(call, key));
     call->worker->stats.key_hits += item != NULL;
@@ -33,15 +31,12 @@ bool call_write(Call *call, Slice key, ValueType type, Entry *entry) {
 }
 
 void call_prefetch(Call *call, int index, int first, int step) {
-    if ((index - first) % (step * PREFETCH_GROUP) != 0 || call->argc - index <= step) return;
-    uint64_t hashes[PREFETCH_GROUP];
-    int count = 0;
-    for (; count < PREFETCH_GROUP && index < call->argc; count++, index += step) {
-        hashes[count] = hashing_key(call->argv[index]);
-        table_prefetch_slots(store_table(call->session, call->db, hashes[count]), hashes[count]);
-    }
-    for (int i = 0; i < count; i++)
-        table_prefetch_item(store_table(call->session, call->db, hashes[i]), hashes[i]);
+    if ((index - first) % (step * TABLE_PREFETCH_GROUP) != 0 || call->argc - index <= step) return;
+    Lookup lookups[TABLE_PREFETCH_GROUP];
+    size_t count = 0;
+    for (; count < TABLE_PREFETCH_GROUP && index < call->argc; index += step)
+        lookups[count++] = store_lookup(call->session, call->db, hashing_key(call->argv[index]));
+    table_prefetch(lookups, count);
 }
 
 void call_changed_in(Call *call, int db, Slice key, EventClass class, const char *event) {

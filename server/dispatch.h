@@ -19,6 +19,13 @@ static inline Call dispatch_call_for(Client *client, const Command *command, int
                   .resp = client->resp};
 }
 
+/* [gate] What to prefetch for a request: argv[1] if that is a key, else a Lookup with no table. */
+static inline Lookup dispatch_lookup_for(const Client *client, const Command *command, int argc,
+                                         const Slice *argv) {
+    if (!command || command->keys[0].first != 1 || argc < 2) return (Lookup){0};
+    return store_lookup(client->worker->session, client->db, hashing_key(argv[1]));
+}
+
 /* [gate, or alone; no shard locked] Runs a top-level call, whose command may be NULL. False if it
  * was postponed and must be offered again. A call that runs alone leaves the worker alone, so that
  * a pipeline of scripts stops the other workers once and not for each. */

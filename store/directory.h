@@ -7,6 +7,7 @@
  * that is never unmapped. So a peek without the lock may be stale but cannot fault. */
 #pragma once
 
+#include "store/backends/cuckooduo.h"
 #include "store/segment.h"
 #include "store/table.h"
 
@@ -44,6 +45,12 @@ static inline Slots word_slots(uintptr_t word) {
 static inline BackendId word_backend_id(uintptr_t word) {
     return (BackendId)(word >> (ADDRESS_BITS + SHAPE_BITS));
 }
+
+/* Naming the default backend lets the compiler inline its lookups. */
+#define LOOK_UP(word, operation, ...)                                                \
+    (word_backend_id(word)                                                           \
+         ? backends[word_backend_id(word)]->operation(word_slots(word), __VA_ARGS__) \
+         : cuckooduo_##operation(word_slots(word), __VA_ARGS__))
 
 static inline Segment *directory_segment(const Table *table, uint32_t position) {
     return word_segment(directory_word(table, position));

@@ -6,6 +6,7 @@
 #include "store/lock.h"
 #include "store/memory.h"
 #include "store/pages.h"
+#include "store/prefetch.h"
 
 #include <string.h>
 #include <sys/queue.h>
@@ -122,7 +123,7 @@ static inline void *take_block(Bin *bin, uint32_t block_size, bool may_fail) {
     bin->blocks++;
     lock_release(&bin->lock);
 
-    __builtin_prefetch(block + 4 * (size_t)CACHE_LINE, 1);
+    prefetch_line_to_write(block + 4 * (size_t)CACHE_LINE);
     memory_account(block_size);
     return block;
 }

@@ -6,6 +6,7 @@
 #include "store/backends/backend.h"
 #include "store/heap.h"
 #include "store/lock.h"
+#include "store/prefetch.h"
 
 enum {
     SEGMENT_BYTES_MAX = HEAP_PAGED_MAX, /* so that an unlocked peek always finds mapped memory */
@@ -67,11 +68,11 @@ void item_list_free(ItemList *list);
 
 /* Item `index`, for a loop that reads them in order: later ones are prefetched meanwhile. */
 static inline Item *item_list_read(const ItemList *list, size_t index) {
-    enum { AHEAD = 24, KEY_END = 24 };
-    size_t first = index ? index + AHEAD : 0;
-    for (size_t i = first; i <= index + AHEAD && i < list->count; i++) {
-        __builtin_prefetch(list->items[i]);
-        __builtin_prefetch((char *)list->items[i] + KEY_END);
+    enum { BURST = 64, KEY_END = 24 };
+    if (index % BURST == 0) {
+        size_t end = list->count - index < BURST ? list->count : index + BURST;
+        for (size_t i = index; i < end; i++) prefetch_line(list->items[i]);
+        for (size_t i = index; i < end; i++) prefetch_line((char *)list->items[i] + KEY_END);
     }
     return list->items[index];
 }

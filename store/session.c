@@ -5,6 +5,7 @@
  * second one has to pass through the gate alone to be opened, so it never finds one missing. */
 #include "store/keyspace.h"
 #include "store/memory.h"
+#include "store/prefetch.h"
 
 #include <time.h>
 
@@ -86,7 +87,7 @@ void store_prefetch_lock(const Session *session, uint64_t hash) {
                      :
                      : "m"(*lock)); /* the builtin asks for ownership only with -march */
 #else
-    __builtin_prefetch(lock, 1);
+    prefetch_line_to_write(lock);
 #endif
 }
 

@@ -90,8 +90,12 @@ void store_lock(Session *session, ShardSet shards);
 void store_unlock(Session *session);
 void store_refresh_time(Session *session);
 
-/* [gate] The stages of a batched lookup, as in table.h. */
+/* [gate] For table_prefetch. */
 const Table *store_table(const Session *session, int db, uint64_t hash);
+
+static inline Lookup store_lookup(const Session *session, int db, uint64_t hash) {
+    return (Lookup){store_table(session, db, hash), hash};
+}
 
 /* Fetches a shard's lock from the core that took it last; best a few operations ahead of need. */
 void store_prefetch_lock(const Session *session, uint64_t hash);

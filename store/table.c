@@ -1,7 +1,6 @@
 /* Lookups, and every change to a table's shape. Walks are in table_walk.c. */
 #include "store/table.h"
 
-#include "store/backends/cuckooduo.h"
 #include "store/directory.h"
 #include "store/hashing.h"
 #include "store/memory.h"
@@ -9,33 +8,7 @@
 enum {
     SHRINK_BELOW_PERCENT = 45, /* of the keys at which the segment would grow */
     MERGE_BELOW_PERCENT = 75,  /* of the largest segment, so that a merge is not undone at once */
-    ITEM_PREFETCH_BYTES = 56,
 };
-
-/* Naming the default backend lets the compiler inline its lookups. */
-#define LOOK_UP(word, operation, ...)                                                \
-    (word_backend_id(word)                                                           \
-         ? backends[word_backend_id(word)]->operation(word_slots(word), __VA_ARGS__) \
-         : cuckooduo_##operation(word_slots(word), __VA_ARGS__))
-
-void table_prefetch_directory(const Table *table, uint64_t hash) {
-    __builtin_prefetch(directory_place(table, hashing_position(hash)));
-}
-
-__attribute__((flatten)) void table_prefetch_slots(const Table *table, uint64_t hash) {
-    uintptr_t word = directory_word(table, hashing_position(hash));
-    if (word) LOOK_UP(word, prefetch, hash);
-}
-
-__attribute__((flatten)) void table_prefetch_item(const Table *table, uint64_t hash) {
-    uintptr_t word = directory_word(table, hashing_position(hash));
-    if (!word) return;
-    const char *item = LOOK_UP(word, peek, hash);
-    /* A miss goes on to the segment's header, for its stash or to insert. */
-    const char *next = item ? item : (const char *)word_segment(word);
-    __builtin_prefetch(next);
-    __builtin_prefetch(next + ITEM_PREFETCH_BYTES - 1);
-}
 
 Item *table_find(const Table *table, uint64_t hash, Slice key) {
     backend_counters.lookups++;

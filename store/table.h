@@ -33,8 +33,17 @@ void table_remove(Table *table, uint64_t hash, const Item *item);
 /* Frees the items too, and leaves an empty table. */
 void table_destroy(Table *table);
 
-/* The stages of a batched lookup: run each for every key in turn, then find the keys. The first
- * pays only in large tables. All are safe without the lock, against anything but table_destroy. */
+typedef struct Lookup {
+    const Table *table; /* NULL to skip this one */
+    uint64_t hash;
+} Lookup;
+
+enum { TABLE_PREFETCH_GROUP = 64 }; /* more lookups at once gain nothing */
+
+/* Brings into the cache what finding these keys will read. It is safe without their locks, against
+ * anything but table_destroy. */
+void table_prefetch(const Lookup *lookups, size_t count);
+/* Its three stages for one key, as safe but slower over a batch. */
 void table_prefetch_directory(const Table *table, uint64_t hash);
 void table_prefetch_slots(const Table *table, uint64_t hash);
 void table_prefetch_item(const Table *table, uint64_t hash);

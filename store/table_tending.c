@@ -2,6 +2,7 @@
 
 #include "store/directory.h"
 #include "store/hashing.h"
+#include "store/prefetch.h"
 
 enum { READ_TOGETHER = 16, SEGMENTS_SKIPPED_MAX = 1024 };
 
@@ -39,7 +40,7 @@ void table_sample(Table *table, bool only_expiring, TableSample *sample) {
         size_t most = only_expiring || missing > READ_TOGETHER ? READ_TOGETHER : missing;
         for (; left > 0 && count < most; left--, slot = slot + 1 == slots ? 0 : slot + 1) {
             group[count] = segment_item_at(segment, slot);
-            if (group[count]) __builtin_prefetch(group[count++]);
+            if (group[count]) prefetch_line(group[count++]);
         }
         sample->examined += count;
         for (size_t i = 0; i < count && sample->found < sample->wanted; i++)

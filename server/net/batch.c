@@ -6,9 +6,9 @@
 #include "server/reply.h"
 
 enum {
-    BATCH_REQUESTS = 32,
+    BATCH_REQUESTS = TABLE_PREFETCH_GROUP,
     LOCKS_AHEAD = 4,
-    BATCHES_PER_SHARE = 16, /* a client with more to run waits for the next round */
+    BATCHES_PER_SHARE = 8, /* a client with more to run waits for the next round */
 };
 
 typedef struct Request {
@@ -18,8 +18,6 @@ typedef struct Request {
     int argc;
     bool is_canonical;
     size_t length;
-    const Table *table; /* of argv[1], if that is a key */
-    uint64_t hash;
 } Request;
 
 typedef struct Batch {
@@ -27,6 +25,7 @@ typedef struct Batch {
     Arguments arguments;
     unsigned count;
     Request requests[BATCH_REQUESTS];
+    Lookup lookups[BATCH_REQUESTS]; /* of each request's argv[1], if that is a key */
 } Batch;
 
 static inline bool may_run(Client *client) {
@@ -41,7 +40,7 @@ static inline void collect_inbox(Client *client) {
         client_collect_inbox(client);
 }
 
-static inline void run_request(Batch *batch, const Request *request) {
+static inline void run_request(Batch *batch, const Request *request, const Lookup *lookup) {
     Client *client = request->client;
     collect_inbox(client);
     if (!may_run(client)) return;
@@ -53,7 +52,7 @@ static inline void run_request(Batch *batch, const Request *request) {
     Call call = dispatch_call_for(client, request->command, request->argc, argv);
     call.request = (Slice){client->input.data + client->input_used, request->length};
     call.request_is_canonical = request->is_canonical;
-    if (request->table) call.known_key = (Key){argv[1], request->hash};
+    if (lookup->table) call.known_key = (Key){argv[1], lookup->hash};
     client->executing = true;
     bool done = dispatch_request(&call);
     if (done)
@@ -70,18 +69,15 @@ static inline void run_request(Batch *batch, const Request *request) {
 }
 
 __attribute__((noinline)) static void run_batch(Batch *batch) {
-    const Request *end = batch->requests + batch->count;
-    for (const Request *request = batch->requests; request < end; request++)
-        if (request->table) table_prefetch_slots(request->table, request->hash);
-    for (const Request *request = batch->requests; request < end; request++)
-        if (request->table) table_prefetch_item(request->table, request->hash);
     const Session *session = batch->worker->session;
-    for (unsigned i = 0; session->must_lock && i < LOCKS_AHEAD && i < batch->count; i++)
-        store_prefetch_lock(session, batch->requests[i].hash);
-    for (const Request *request = batch->requests; request < end; request++) {
-        if (session->must_lock && end - request > LOCKS_AHEAD)
-            store_prefetch_lock(session, request[LOCKS_AHEAD].hash);
-        run_request(batch, request);
+    unsigned count = batch->count;
+    table_prefetch(batch->lookups, count);
+    for (unsigned i = 0; session->must_lock && i < LOCKS_AHEAD && i < count; i++)
+        store_prefetch_lock(session, batch->lookups[i].hash);
+    for (unsigned i = 0; i < count; i++) {
+        if (session->must_lock && i + LOCKS_AHEAD < count)
+            store_prefetch_lock(session, batch->lookups[i + LOCKS_AHEAD].hash);
+        run_request(batch, &batch->requests[i], &batch->lookups[i]);
     }
     batch->count = 0;
     arguments_clear(&batch->arguments);
@@ -95,14 +91,9 @@ static inline bool add_request(Batch *batch, Client *client, size_t first_argume
     int argc = (int)(batch->arguments.count - first_argument);
     const Command *command = NULL;
     if (argc) command = client->replays ? command_for_replay(argc, argv) : command_for(argc, argv);
-    Request *request = &batch->requests[batch->count++];
-    *request = (Request){
-        client, command, first_argument, argc, parsed->is_canonical, parsed->length, NULL, 0};
-    if (command && command->keys[0].first == 1 && argc > 1) {
-        request->hash = hashing_key(argv[1]);
-        request->table = store_table(batch->worker->session, client->db, request->hash);
-        table_prefetch_directory(request->table, request->hash);
-    }
+    batch->lookups[batch->count] = dispatch_lookup_for(client, command, argc, argv);
+    batch->requests[batch->count++] =
+        (Request){client, command, first_argument, argc, parsed->is_canonical, parsed->length};
     if (command && (command->scope || (command->flags & CMD_ALONE))) return false;
     return batch->count < BATCH_REQUESTS && !batch->arguments.unquoted.len;
 }

@@ -9,14 +9,13 @@
 
 #include <stdio.h>
 
-enum { BATCH_COMMANDS = 16, BATCHES_PER_ROUND = 1024, KEPT_BYTES = 64 * 1024 };
+enum { BATCH_COMMANDS = TABLE_PREFETCH_GROUP, BATCHES_PER_ROUND = 256, KEPT_BYTES = 64 * 1024 };
 
 typedef struct Parsed {
     const Command *command;
     size_t first_argument, length;
     int argc;
-    const Table *table; /* of argv[1], if that is a key */
-    uint64_t hash;
+    Lookup lookup;
 } Parsed;
 
 static struct Link {
@@ -94,11 +93,7 @@ static Parsed look_up(Client *client, size_t first_argument, size_t length) {
     Parsed parsed = {NULL, first_argument, length,
                      (int)(upstream.arguments.count - first_argument)};
     if (parsed.argc) parsed.command = command_for_replay(parsed.argc, argv);
-    if (parsed.command && parsed.command->keys[0].first == 1 && parsed.argc > 1) {
-        parsed.hash = hashing_key(argv[1]);
-        parsed.table = store_table(client->worker->session, client->db, parsed.hash);
-        table_prefetch_slots(parsed.table, parsed.hash);
-    }
+    parsed.lookup = dispatch_lookup_for(client, parsed.command, parsed.argc, argv);
     return parsed;
 }
 
@@ -120,8 +115,9 @@ static unsigned parse_batch(Client *client, Parsed batch[static BATCH_COMMANDS])
         batch[count++] = look_up(client, first_argument, result.length);
         at += result.length;
     }
-    for (unsigned i = 0; i < count; i++)
-        if (batch[i].table) table_prefetch_item(batch[i].table, batch[i].hash);
+    Lookup lookups[BATCH_COMMANDS];
+    for (unsigned i = 0; i < count; i++) lookups[i] = batch[i].lookup;
+    table_prefetch(lookups, count);
     return count;
 }
 
@@ -132,7 +128,7 @@ static bool execute(Client *client, const Parsed *parsed, Slice bytes) {
     call.request = bytes;
     call.out = &upstream.replies;
     call.reply_start = 0;
-    if (parsed->table) call.known_key = (Key){argv[1], parsed->hash};
+    if (parsed->lookup.table) call.known_key = (Key){argv[1], parsed->lookup.hash};
     /* Others may run while it waits to be alone, and one of them may end the link. */
     if (call.command && !call.command->has_one_key && command_accepts(call.command, call.argc) &&
         !call.session->alone && command_scope(&call).alone) {

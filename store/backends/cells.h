@@ -7,6 +7,7 @@
 
 #include "store/backends/backend.h"
 #include "store/hashing.h"
+#include "store/prefetch.h"
 
 enum { CELL_VACANT = 0 };
 
@@ -51,8 +52,8 @@ static inline bool cell_holds(const Cell *cell, uint32_t mark, Wanted wanted) {
 
 static inline void cells_prefetch(const Cell *cells, const Choice *choices, unsigned count) {
     for (unsigned i = 0; i < count; i++) {
-        __builtin_prefetch(&cells[choices[i].at]);
-        __builtin_prefetch((const char *)&cells[choices[i].at + 1] - 1); /* it may span two lines */
+        prefetch_line(&cells[choices[i].at]);
+        prefetch_line((const char *)&cells[choices[i].at + 1] - 1); /* it may span two lines */
     }
 }
 

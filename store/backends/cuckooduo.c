@@ -12,6 +12,7 @@
 
 #include "store/backends/match.h"
 #include "store/hashing.h"
+#include "store/prefetch.h"
 
 enum {
     BUCKET_SLOTS = 8,
@@ -73,10 +74,15 @@ static inline Ref *lowest_ref(Probe probe, unsigned mask) {
     return &bucket_at(probe, bit)->refs[bit % BUCKET_SLOTS];
 }
 
+BucketPair cuckooduo_buckets(Slots slots, uint64_t hash) {
+    Probe probe = probe_for(slots, hash);
+    return (BucketPair){probe.first, probe.second};
+}
+
 void cuckooduo_prefetch(Slots slots, uint64_t hash) {
     Probe probe = probe_for(slots, hash);
-    __builtin_prefetch(probe.first);
-    __builtin_prefetch(probe.second);
+    prefetch_line(probe.first);
+    prefetch_line(probe.second);
 }
 
 UNLOCKED_READ const void *cuckooduo_peek(Slots slots, uint64_t hash) {
@@ -152,7 +158,7 @@ static bool kick_into(Slots slots, Probe probe, Item *item, unsigned path_limit)
         Bucket *targets[BUCKET_SLOTS];
         for (unsigned slot = first_slot; slot < BUCKET_SLOTS; slot++) {
             targets[slot] = other_bucket(slots, node.bucket, slot);
-            __builtin_prefetch(targets[slot]);
+            prefetch_line(targets[slot]);
         }
         for (unsigned slot = first_slot; slot < BUCKET_SLOTS; slot++) {
             Node next = {targets[slot], (int16_t)head, (uint8_t)slot, (uint8_t)(node.depth + 1)};

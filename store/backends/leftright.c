@@ -10,6 +10,7 @@
 #include "store/backends/leftright.h"
 
 #include "store/backends/match.h"
+#include "store/prefetch.h"
 
 enum { OFFSETS = 8, POSITIONS = 1 + 2 * OFFSETS, BACKUP_SHARE = 8, VACANT = 0 };
 enum { SLOT_BYTES = 1 + sizeof(Ref), TABULATED_SHAPES = 4096 };
@@ -154,10 +155,10 @@ SPECIALISED Placement place(Slots slots, uint64_t hash, Item *item, const Steps 
 static void prefetch(Slots slots, uint64_t hash) {
     enum { NEAR_TAGS = 20, NEAR_REFS = 5 };
     Probe probe = probe_for(slots, hash, false);
-    __builtin_prefetch(probe.tags + probe.home - NEAR_TAGS);
-    __builtin_prefetch(probe.tags + probe.home + NEAR_TAGS);
-    __builtin_prefetch(probe.refs + probe.home - NEAR_REFS);
-    __builtin_prefetch(probe.refs + probe.home + NEAR_REFS);
+    prefetch_line(probe.tags + probe.home - NEAR_TAGS);
+    prefetch_line(probe.tags + probe.home + NEAR_TAGS);
+    prefetch_line(probe.refs + probe.home - NEAR_REFS);
+    prefetch_line(probe.refs + probe.home + NEAR_REFS);
 }
 
 static void remove_ref(Slots slots, Ref *ref) {

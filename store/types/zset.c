@@ -5,6 +5,7 @@
  * sign of -0. */
 #include "store/types/zset.h"
 
+#include "store/prefetch.h"
 #include "store/types/limits.h"
 #include "store/types/packed.h"
 
@@ -110,7 +111,7 @@ static bool walk_boxed(const ZsetBox *zset, RankRange range, bool backwards, Zse
     TreeCursor at = tree_seek(&zset->order, range.first + (backwards ? range.count - 1 : 0));
     for (size_t i = 0; i < range.count; i++, tree_step(&at, backwards)) {
         uint32_t ahead = at.index + (backwards ? -WALK_PREFETCH_DISTANCE : WALK_PREFETCH_DISTANCE);
-        if (ahead < at.leaf->count) __builtin_prefetch(at.leaf->members[ahead]);
+        if (ahead < at.leaf->count) prefetch_line(at.leaf->members[ahead]);
         if (!visit(context, zset_record_read(at.leaf->members[at.index]))) return false;
     }
     return true;

@@ -22,6 +22,8 @@ static Slice name_of(unsigned number) {
 static void check(unsigned number) {
     Slice name = name_of(number);
     uint64_t hash = hashing_key(name);
+    table_prefetch(&(Lookup){&table, hash}, 1);
+    table_prefetch_directory(&table, hash);
     table_prefetch_slots(&table, hash);
     table_prefetch_item(&table, hash);
     assert_ptr_equal(table_find(&table, hash, name), model[number]);

@@ -162,6 +162,9 @@ static void *count_up(void *unused) {
         } else {
             store_enter(own);
         }
+        Lookup lookups[TABLE_PREFETCH_GROUP + 2] = {store_lookup(own, 0, key.hash)};
+        lookups[TABLE_PREFETCH_GROUP + 1] = store_lookup(own, 0, random_next());
+        table_prefetch(lookups, TABLE_PREFETCH_GROUP + 2);
         table_prefetch_slots(store_table(own, 0, key.hash), key.hash);
         table_prefetch_item(store_table(own, 0, key.hash), key.hash);
         store_lock(own, store_shard_set(key.hash));

@@ -7,7 +7,7 @@
 #include <pthread.h>
 #include <stdio.h>
 
-enum { BATCH = 32, LOCKS_AHEAD = 4, TRIAL_US = 200 * 1000, TRIALS = 21 };
+enum { BATCH = TABLE_PREFETCH_GROUP, LOCKS_AHEAD = 4, TRIAL_US = 200 * 1000, TRIALS = 21 };
 
 typedef struct Thread {
     pthread_t id;
@@ -21,14 +21,12 @@ static size_t key_count;
 static void run_batch(Session *session) {
     char texts[BATCH][LIBRARY_KEY_BYTES];
     Key keys[BATCH];
-    const Table *tables[BATCH];
+    Lookup lookups[BATCH];
     for (int i = 0; i < BATCH; i++) {
         keys[i] = library_key(texts[i], random_below(key_count));
-        tables[i] = store_table(session, 0, keys[i].hash);
-        table_prefetch_directory(tables[i], keys[i].hash);
+        lookups[i] = store_lookup(session, 0, keys[i].hash);
     }
-    for (int i = 0; i < BATCH; i++) table_prefetch_slots(tables[i], keys[i].hash);
-    for (int i = 0; i < BATCH; i++) table_prefetch_item(tables[i], keys[i].hash);
+    table_prefetch(lookups, BATCH);
     for (int i = 0; i < LOCKS_AHEAD; i++) store_prefetch_lock(session, keys[i].hash);
     for (int i = 0; i < BATCH; i++) {
         if (i + LOCKS_AHEAD < BATCH) store_prefetch_lock(session, keys[i + LOCKS_AHEAD].hash);

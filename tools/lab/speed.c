@@ -22,15 +22,16 @@ static void run_batch(Table *shards, Operation operation, size_t first) {
     char digits[BATCH][KEY_DIGITS];
     Key keys[BATCH];
     Table *tables[BATCH];
+    Lookup lookups[BATCH];
     for (size_t i = 0; i < BATCH; i++) {
         size_t number = operation == INSERT ? first + i
                         : operation == HIT  ? random_below(KEYS)
                                             : KEYS + random_below(KEYS);
         keys[i] = store_key(key_numbered(number, digits[i]));
         tables[i] = &shards[store_shard(keys[i].hash)];
+        lookups[i] = (Lookup){tables[i], keys[i].hash};
     }
-    for (size_t i = 0; i < BATCH; i++) table_prefetch_slots(tables[i], keys[i].hash);
-    for (size_t i = 0; i < BATCH; i++) table_prefetch_item(tables[i], keys[i].hash);
+    table_prefetch(lookups, BATCH);
     for (size_t i = 0; i < BATCH; i++) {
         bool found = table_find(tables[i], keys[i].hash, keys[i].name) != NULL;
         if (found != (operation == HIT)) errx(EXIT_FAILURE, "a lookup gave the wrong answer");
