@@ -2,13 +2,18 @@
 
 #include "store/heap.h"
 #include "store/lock.h"
+#include "store/prefetch.h"
 #include "store/reclaim.h"
 
 #ifdef __SSE2__
 #include <emmintrin.h>
 #endif
 
-enum { UNCACHED_FROM_BYTES = 48 * 1024 };
+enum {
+    UNCACHED_FROM_BYTES = 48 * 1024,
+    SMALL_PAGE_BYTES = 4096,
+    STRETCH_BYTES = 256 * SMALL_PAGE_BYTES, /* few enough pages for any TLB */
+};
 
 enum { LAZY_BOX_LENGTH = 64, LAZY_BYTES = 4 * 1024 * 1024 };
 
@@ -57,17 +62,29 @@ static inline Item *build(Slice key, Slice value, int64_t expiry_ms, void *(*all
     return item;
 }
 
+#ifdef __SSE2__
+/* `to` is aligned to a cache line and `bytes` is whole lines. The pages' addresses are translated
+ * together beforehand, where the stores would wait for each in turn. */
+static void stream_lines(char *to, const char *from, size_t bytes) {
+    for (size_t at = 0; at < bytes; at += SMALL_PAGE_BYTES) prefetch_line(to + at);
+    for (size_t at = 0; at < bytes; at += CACHE_LINE) {
+        const __m128i *source = (const void *)(from + at);
+        __m128i *line = (void *)(to + at);
+        _Pragma("GCC unroll 4") for (int i = 0; i < 4; i++)
+            _mm_stream_si128(line + i, _mm_loadu_si128(source + i));
+    }
+}
+#endif
+
 /* A value too large to stay in the cache is stored past it, which spares reading the old bytes. */
 __attribute__((noinline)) static void copy_large(char *to, Slice from) {
     size_t done = 0;
 #ifdef __SSE2__
     done = -(uintptr_t)to % CACHE_LINE;
     memcpy(to, from.data, done);
-    for (; from.len - done >= CACHE_LINE; done += CACHE_LINE) {
-        const __m128i *source = (const void *)(from.data + done);
-        __m128i *line = (void *)(to + done);
-        _Pragma("GCC unroll 4") for (int i = 0; i < 4; i++)
-            _mm_stream_si128(line + i, _mm_loadu_si128(source + i));
+    for (size_t bytes; (bytes = (from.len - done) / CACHE_LINE * CACHE_LINE); done += bytes) {
+        if (bytes > STRETCH_BYTES) bytes = STRETCH_BYTES;
+        stream_lines(to + done, from.data + done, bytes);
     }
     _mm_sfence();
 #endif

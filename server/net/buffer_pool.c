@@ -4,7 +4,11 @@
 
 #include <stdlib.h>
 
-enum { LARGE_BYTES_MAX = 4 * 1024 * 1024 };
+enum {
+    LARGE_BYTES_MAX = 4 * 1024 * 1024,
+    /* Faulting in a new block costs several times the request that fills it. */
+    UNUSED_SECONDS = 5,
+};
 
 static Buffer lend_large(BufferPool *pool) {
     if (--pool->large_count < pool->large_unused) pool->large_unused = pool->large_count;
@@ -42,7 +46,9 @@ void buffer_pool_enlarge(BufferPool *pool, Buffer *buffer) {
     *buffer = large;
 }
 
-void buffer_pool_free_unused(BufferPool *pool) {
+void buffer_pool_tend(BufferPool *pool) {
+    if (++pool->seconds < UNUSED_SECONDS && !memory_reserve_is_low()) return;
+    pool->seconds = 0;
     for (unsigned i = 0; i < pool->large_unused; i++) buffer_free(&pool->large[i]);
     pool->large_count -= pool->large_unused;
     memmove(pool->large, pool->large + pool->large_unused, pool->large_count * sizeof(Buffer));

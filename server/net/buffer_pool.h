@@ -11,6 +11,7 @@ typedef struct BufferPool {
     Buffer large[POOLED_LARGE_MAX];
     unsigned small_count, large_count;
     unsigned large_unused; /* so many at the bottom of the stack have not been lent lately */
+    unsigned seconds;      /* since that count began */
 } BufferPool;
 
 /* Gives memory to a buffer that has none, if any is to be had; a large block if `wants_large` and
@@ -20,5 +21,6 @@ void buffer_pool_lend(BufferPool *pool, Buffer *buffer, bool wants_large);
 void buffer_pool_take(BufferPool *pool, Buffer *buffer);
 /* Moves a small buffer's bytes to a large block, if there is one. */
 void buffer_pool_enlarge(BufferPool *pool, Buffer *buffer);
-/* Frees the large blocks that were not lent since the last call. */
-void buffer_pool_free_unused(BufferPool *pool);
+/* Once a second. Frees the large blocks that have not been lent for five to ten seconds, or for
+ * one when the system is short of memory. */
+void buffer_pool_tend(BufferPool *pool);

@@ -322,7 +322,7 @@ static void close_if_idle(Client *client) {
 }
 
 void connections_tend(Worker *worker) {
-    buffer_pool_free_unused(&worker->buffers);
+    buffer_pool_tend(&worker->buffers);
     Client *client;
     TAILQ_FOREACH (client, &worker->clients, link) {
         close_if_idle(client);
