@@ -6,6 +6,7 @@ import resource
 import pytest
 
 from support import SANITIZED, Error, encode, wait_until
+from support.replicas import frozen
 
 OOM = "OOM command not allowed when used memory > 'maxmemory'."
 NO_MEMORY = "OOM the system has no memory for this command"
@@ -208,10 +209,13 @@ def test_the_largest_clients_are_closed_unless_exempt(start):
 @contextlib.contextmanager
 def room_for(server, room):
     """The system refuses the server more address space than it has now, and so many bytes."""
-    with open(f"/proc/{server.process.pid}/statm") as statm:
+    # A worker's first malloc maps 64 MB, which must not fall between the reading and the cap.
+    for _ in range(server.settings["workers"]):
+        assert server.connect()("PING") == "PONG"
+    with frozen(server), open(f"/proc/{server.process.pid}/statm") as statm:
         cap = int(statm.read().split()[0]) * resource.getpagesize() + room
-    limits = resource.prlimit(server.process.pid, resource.RLIMIT_AS)
-    resource.prlimit(server.process.pid, resource.RLIMIT_AS, (cap, limits[1]))
+        limits = resource.prlimit(server.process.pid, resource.RLIMIT_AS)
+        resource.prlimit(server.process.pid, resource.RLIMIT_AS, (cap, limits[1]))
     yield
     resource.prlimit(server.process.pid, resource.RLIMIT_AS, limits)
 
@@ -280,6 +284,20 @@ def test_resident_memory_falls_after_even_deletions(client, size):
     full = resident(client)
     client("DEL", *(n for n in range(count) if n % 10))
     wait_until(lambda: resident(client) - empty < (full - empty) * 0.25)
+
+
+@pytest.mark.skipif(SANITIZED, reason="sanitizers keep freed memory")
+def test_spare_request_buffers_go_back_to_the_system(start):
+    server = start(workers=1)
+    client, senders = server.connect(), [server.connect() for _ in range(20)]
+    request, idle = encode("EXISTS", "k" * 3_000_000), resident(client)
+    for sender in senders:
+        sender.socket.sendall(request[:-2])
+    wait_until(lambda: resident(client) - idle > 50_000_000)
+    for sender in senders:
+        sender.socket.sendall(request[-2:])
+        assert sender.read() == 0
+    wait_until(lambda: resident(client) - idle < 15_000_000)
 
 
 @pytest.mark.parametrize("add, read, remove", [
