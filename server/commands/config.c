@@ -62,8 +62,8 @@ static const Setting *setting_named(Slice name) {
     return setting && setting->type->parse ? setting : NULL;
 }
 
+/* Whether it gives the value that the setting has already. */
 static bool restates(const Assignment *assignment) {
-    if (!(assignment->setting->flags & SETTING_RESTATABLE)) return false;
     char *present = assignment->setting->type->format(assignment->setting);
     bool is_same = present && arg_is(assignment->value, present);
     free(present);
@@ -80,7 +80,8 @@ static bool read_assignment(Call *call, Assignment *assignments, int index) {
                     QUOTED(next->name));
         return false;
     }
-    if ((next->setting->flags & SETTING_FIXED) && !restates(next))
+    if ((next->setting->flags & SETTING_FIXED) &&
+        !((next->setting->flags & SETTING_RESTATABLE) && restates(next)))
         return reply_set_failed(call, next, "can't set immutable config");
     if ((next->setting->flags & SETTING_PROTECTED) &&
         !guard_allows_protected_settings(call->client))
@@ -100,7 +101,7 @@ static bool assign(Assignment *assignment, SettingError *error) {
     bool parsed = false;
     if (!old_value || !value)
         setting_refuse(error, "out of memory");
-    else if ((setting->flags & SETTING_IGNORED) && strcasecmp(value, old_value) != 0)
+    else if ((setting->flags & SETTING_IGNORED) && !restates(assignment))
         setting_refuse(error, "not supported: %s", setting->summary);
     else
         parsed = setting_assign(setting, value, error);
