@@ -16,13 +16,14 @@ static const char usage[] =
     "Usage: duokv-bench [OPTION]... NAME=COMMAND...\n"
     "Starts each server by its COMMAND, in which {port} stands for a loopback port, and compares\n"
     "them with each other and with the floor. Commands run in an empty folder: use full paths.\n\n"
-    "  --only TEXT    workloads whose name contains TEXT, or a suite: core (the default), mix,\n"
-    "                 standard, replica or all; may be repeated\n"
-    "  --keys N       keys of most workloads (10000000)\n"
-    "  --runs N       runs that each median is taken from (3)\n"
-    "  --seconds S    length of a run (2)\n"
-    "  --chart FILE   also write an SVG chart\n"
-    "  --library      measure the store library instead of servers: two threads, longest step\n";
+    "  --only TEXT       workloads whose name contains TEXT, or a suite: core (the default), mix,\n"
+    "                    standard, replica or all; may be repeated\n"
+    "  --keys N          keys of most workloads (10000000)\n"
+    "  --keys-of NAME=N  the same for one server, to compare two sizes in one run\n"
+    "  --runs N          runs that each median is taken from (3)\n"
+    "  --seconds S       length of a run (2)\n"
+    "  --chart FILE      also write an SVG chart\n"
+    "  --library         measure the store library instead of servers: two threads, longest step\n";
 
 enum { RUNS_MAX = 99, SETTLE_US = 1500000, POLL_US = 50000, POLLS_MAX = 4000 };
 
@@ -31,10 +32,12 @@ static struct {
     double seconds;
     const char *chart;
     bool library;
+    char *keys_of; /* NAME=N */
 } options = {10000000, 3, 2, NULL};
 
 static Results results;
-static Workload held; /* the keys and values that the running servers have */
+static size_t usual_keys[TARGETS_MAX];
+static Workload held[TARGETS_MAX]; /* the keys and values that each running server has */
 static double bytes_per_key[TARGETS_MAX][RUNS_MAX];
 static size_t steps_done, steps_total;
 
@@ -57,17 +60,41 @@ static void choose(const char *text) {
     if (!matches) errx(2, "no workload matches %s", text);
 }
 
+static size_t key_count(const char *text) {
+    return (size_t)ceil(positive(text, 1e11));
+}
+
+static void share_out_keys(void) {
+    for (size_t t = 0; t < results.target_count; t++) usual_keys[t] = options.keys;
+    if (!options.keys_of) return;
+    char *equals = strchr(options.keys_of, '=');
+    if (!equals) errx(2, "not NAME=N: %s", options.keys_of);
+    *equals = '\0';
+    size_t t = 0;
+    while (t < results.target_count && strcmp(results.targets[t].name, options.keys_of) != 0) t++;
+    if (t == results.target_count) errx(2, "no server is named %s", options.keys_of);
+    usual_keys[t] = key_count(equals + 1);
+}
+
 static void read_options(int argc, char **argv) {
-    static const struct option known[] = {
-        {"only", required_argument, NULL, 'o'},  {"keys", required_argument, NULL, 'k'},
-        {"runs", required_argument, NULL, 'r'},  {"seconds", required_argument, NULL, 's'},
-        {"chart", required_argument, NULL, 'c'}, {"library", no_argument, NULL, 'l'},
-        {"help", no_argument, NULL, 'h'},        {0}};
+    static const struct option known[] = {{"only", required_argument, NULL, 'o'},
+                                          {"keys", required_argument, NULL, 'k'},
+                                          {"runs", required_argument, NULL, 'r'},
+                                          {"seconds", required_argument, NULL, 's'},
+                                          {"chart", required_argument, NULL, 'c'},
+                                          {"library", no_argument, NULL, 'l'},
+                                          {"keys-of", required_argument, NULL, 'K'},
+                                          {"help", no_argument, NULL, 'h'},
+                                          {0}};
     bool has_chosen = false;
     for (int option; (option = getopt_long(argc, argv, "", known, NULL)) != -1;) {
         switch (option) {
         case 'o': choose(optarg), has_chosen = true; break;
-        case 'k': options.keys = (size_t)ceil(positive(optarg, 1e11)); break;
+        case 'k': options.keys = key_count(optarg); break;
+        case 'K':
+            if (options.keys_of) errx(2, "--keys-of can be given only once");
+            options.keys_of = optarg;
+            break;
         case 'r': options.runs = (size_t)ceil(positive(optarg, RUNS_MAX)); break;
         case 's': options.seconds = positive(optarg, 3600); break;
         case 'c': options.chart = optarg; break;
@@ -86,6 +113,7 @@ static void read_options(int argc, char **argv) {
         *equals = '\0';
         results.targets[results.target_count++] = (Target){argv[optind], equals + 1};
     }
+    share_out_keys();
 }
 
 /* Restarts the server and gives it the workload's keys. */
@@ -150,7 +178,7 @@ static Measurement run_once(size_t t, const Workload *workload, size_t run) {
         Measurement filled = fill(target, workload, &bytes_per_key[t][run]);
         if (operation == OP_FILL) return filled;
     } else if (run == 0 &&
-               (held.keys != workload->keys || held.value_bytes != workload->value_bytes)) {
+               (held[t].keys != workload->keys || held[t].value_bytes != workload->value_bytes)) {
         fill(target, workload, NULL);
     }
     bool floor_answers = operation == OP_GET && workload->value_bytes == USUAL_VALUE_BYTES;
@@ -165,19 +193,19 @@ static Measurement run_once(size_t t, const Workload *workload, size_t run) {
 }
 
 static void measure(size_t w) {
-    Workload workload = workloads[w];
-    if (!workload.keys) workload.keys = options.keys;
     double cpu_ns[TARGETS_MAX][RUNS_MAX], per_second[TARGETS_MAX][RUNS_MAX];
     for (size_t run = 0; run < options.runs; run++) {
         for (size_t t = 0; t < results.target_count; t++) {
+            Workload workload = workloads[w];
+            if (!workload.keys) workload.keys = usual_keys[t];
             report_progress(steps_done++, steps_total, workload.name, results.targets[t].name);
             Measurement result = run_once(t, &workload, run);
             cpu_ns[t][run] = result.cpu_ns;
             per_second[t][run] = result.per_second;
+            /* A server that forked to feed its replica faults on every page that it writes next. */
+            held[t] = workload.operation == OP_SET_REPLICATED ? (Workload){0} : workload;
         }
     }
-    /* A server that forked to feed its replica faults on every page that it writes next. */
-    held = workload.operation == OP_SET_REPLICATED ? (Workload){0} : workload;
     for (size_t t = 0; t < results.target_count; t++)
         results.cells[w][t] =
             (Measurement){median(cpu_ns[t], options.runs), median(per_second[t], options.runs)};

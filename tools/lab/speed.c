@@ -9,7 +9,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { KEYS = 4000000, LOOKUPS = 2000000, BATCH = 16, ROUNDS = 3 };
+enum { KEYS = 4000000, LOOKUPS = 2000000, BATCH = TABLE_PREFETCH_GROUP, ROUNDS = 3 };
 
 typedef enum Operation { INSERT, HIT, MISS, OPERATIONS } Operation;
 
