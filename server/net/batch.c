@@ -8,7 +8,7 @@
 enum {
     BATCH_REQUESTS = TABLE_PREFETCH_GROUP,
     LOCKS_AHEAD = 4,
-    BATCHES_PER_SHARE = 8, /* a client with more to run waits for the next round */
+    BATCHES_PER_SHARE = 16, /* a client with more to run waits for the next round */
 };
 
 typedef struct Request {
