@@ -246,3 +246,12 @@ RequestStatus request_parse(Slice input, RequestLimits limits, RequestProgress *
     if (!progress->offset && parse_short_array(input, arguments, result)) return REQUEST_COMPLETE;
     return parse_any(input, limits, progress, arguments, result);
 }
+
+size_t request_missing_bytes(Slice input, const RequestProgress *progress) {
+    if (!progress->offset || progress->offset >= input.len) return 0;
+    const char *at = input.data + progress->offset, *end = input.data + input.len;
+    Length length = read_length(at, end);
+    if (!length.next || *at != '$' || length.value < 0 || length.value == NOT_A_LENGTH) return 0;
+    size_t needed = (size_t)length.value + 2, present = (size_t)(end - length.next);
+    return needed > present ? needed - present : 0;
+}

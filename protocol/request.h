@@ -43,6 +43,9 @@ typedef struct RequestResult {
 RequestStatus request_parse(Slice input, RequestLimits limits, RequestProgress *progress,
                             Arguments *arguments, RequestResult *result);
 
+/* How many more bytes the incomplete request at the start of `input` is known to need. */
+size_t request_missing_bytes(Slice input, const RequestProgress *progress);
+
 /* Splits a line into words, with the quoting of inline commands; false if quotes are unbalanced. */
 bool request_split_line(Slice line, Arguments *arguments);
 

@@ -51,6 +51,7 @@ struct Client {
     RequestProgress progress;
     size_t output_allowance; /* unsent bytes at which its requests pause */
     bool sends_large;        /* its last read left more than a small buffer holds */
+    bool has_low_water;      /* see low_water.h */
     bool paused, input_ended, awaits_writable;
     int64_t over_soft_limit_ms;
     const Transport *transport; /* NULL for a plain socket */

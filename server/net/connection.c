@@ -1,6 +1,7 @@
 #include "server/net/connection.h"
 
 #include "server/net/address.h"
+#include "server/net/low_water.h"
 #include "server/net/transfer.h"
 #include "server/process/clock.h"
 #include "server/process/log.h"
@@ -120,6 +121,7 @@ static bool plan_read(Client *client, Transfer *transfer) {
 }
 
 static void finish_read(Client *client, ssize_t got) {
+    low_water_lower(client);
     if (got <= 0) {
         if (got == 0)
             end_input(client);
@@ -222,7 +224,9 @@ static void finish_write(Client *client) {
         client->paused = false;
         client_enqueue(client, TO_RUN);
     }
-    if (!connection_unread(client)) {
+    if (connection_unread(client)) {
+        low_water_raise(client);
+    } else {
         buffer_pool_take(&client->worker->buffers, &client->input);
         client->input_used = 0;
     }
@@ -325,7 +329,11 @@ void connections_tend(Worker *worker) {
     buffer_pool_tend(&worker->buffers);
     Client *client;
     TAILQ_FOREACH (client, &worker->clients, link) {
-        close_if_idle(client);
+        /* A slow sender's bytes may lie below the mark, and they show that it is not idle. */
+        if (client->has_low_water)
+            low_water_lower(client);
+        else
+            close_if_idle(client);
         if (client->executing || !counter_get(&client->buffer_bytes)) continue;
         if (!client->output.len && !client->output.failed) buffer_free(&client->output);
         publish_sizes(client);

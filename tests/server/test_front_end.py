@@ -2,6 +2,7 @@
 import contextlib
 import pathlib
 import re
+import select
 import signal
 import socket
 import subprocess
@@ -165,6 +166,33 @@ def test_input_beyond_the_query_buffer_limit_closes_the_client(start):
 
 def test_an_idle_client_is_closed_after_the_timeout(start):
     assert start(timeout=1).connect().is_closed()
+
+
+def test_a_client_that_stops_within_a_long_value_is_idle(start):
+    sender = start(timeout=1).connect()
+    sender.socket.sendall(encode("SET", "k", "v" * MB)[:1000])
+    assert sender.is_closed()
+
+
+def test_a_client_that_trickles_a_long_value_is_not_idle(start):
+    server = start(timeout=2)
+    sender, request, sent = server.connect(), encode("SET", "k", "v" * MB), 1000
+    sender.socket.sendall(request[:sent])
+    for _ in range(2):
+        silent = server.connect()
+        while not select.select([silent.socket], [], [], 0.05)[0]:
+            sent += sender.socket.send(request[sent:sent + 1])
+    sender.socket.sendall(request[sent:])
+    assert sender.read() == "OK"
+
+
+def test_a_client_that_hangs_up_within_a_long_value_is_gone(server, client):
+    sender = server.connect()
+    sender.socket.sendall(encode("SET", "k", "v" * MB)[:1000])
+    wait_until(lambda: b" qbuf=1000 " in client("CLIENT", "LIST"))
+    sender.socket.shutdown(socket.SHUT_WR)
+    assert sender.is_closed()
+    assert client("EXISTS", "k") == 0
 
 
 def test_a_client_that_is_reading_a_long_reply_is_not_idle(server, client):

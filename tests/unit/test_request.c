@@ -24,6 +24,7 @@ static void assert_parses_in_pieces(Slice input, size_t argc, const Slice *argv)
             request_parse((Slice){copy, len}, limits, &progress, &arguments, &result);
         assert_int_equal(status, len < input.len ? REQUEST_INCOMPLETE : REQUEST_COMPLETE);
         assert_int_equal(arguments.count, len < input.len ? 0 : argc);
+        assert_in_range(request_missing_bytes((Slice){copy, len}, &progress), 0, input.len - len);
         for (size_t i = 0; i < arguments.count; i++)
             assert_slice_equal(arguments.items[i], argv[i]);
         if (len == input.len) assert_int_equal(result.length, len);
@@ -106,9 +107,22 @@ static void integers_have_one_spelling(void **state) {
         assert_false(number_parse_integer((Slice){bad[i], strlen(bad[i])}, &value));
 }
 
+static void the_rest_of_a_value_is_known_to_be_missing(void **state) {
+    (void)state;
+    Slice input = BYTES("*2\r\n$4\r\nECHO\r\n$500\r\nabc");
+    RequestProgress progress = {0};
+    Arguments arguments = {0};
+    RequestResult result;
+    assert_int_equal(request_parse(input, limits, &progress, &arguments, &result),
+                     REQUEST_INCOMPLETE);
+    assert_int_equal(request_missing_bytes(input, &progress), 500 - 3 + 2);
+    arguments_free(&arguments);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(an_array_may_be_split_at_any_byte),
+        cmocka_unit_test(the_rest_of_a_value_is_known_to_be_missing),
         cmocka_unit_test(an_inline_command_may_be_quoted),
         cmocka_unit_test(malformed_input_is_named),
         cmocka_unit_test(the_bulk_limit_also_holds_before_logging_in),
