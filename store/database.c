@@ -54,6 +54,7 @@ Store *store_create(int databases, BackendId backend) {
 }
 
 void store_destroy(Store *store) {
+    keyspace_abandon_snapshot(store);
     for (int db = 0; db < store->database_count; db++)
         keyspace_release_database(store->databases[db], false);
     memory_free(store->databases);

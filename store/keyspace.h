@@ -91,6 +91,9 @@ static inline void access_touch(const Session *session, Item *item) {
 bool keyspace_borrow_shard(Session *session, unsigned shard);
 void keyspace_return_shard(Session *session, bool borrowed);
 
+/* Frees an unfinished snapshot, if there is one. Only store_destroy may follow. */
+void keyspace_abandon_snapshot(Store *store);
+
 /* Drops a hold on the database; the last one frees it. */
 void keyspace_release_database(Database *database, bool lazily);
 /* [shard] Takes the item out of the keyspace, after offering it to the snapshot. The caller frees

@@ -82,6 +82,15 @@ void snapshot_end(Snapshot *snapshot, Session *session) {
     memory_free(snapshot);
 }
 
+void keyspace_abandon_snapshot(Store *store) {
+    Snapshot *snapshot = store->snapshot;
+    if (!snapshot) return;
+    for (int db = snapshot->db; db < store->database_count; db++)
+        keyspace_release_database(snapshot->databases[db], false);
+    memory_free(snapshot);
+    store->snapshot = NULL;
+}
+
 typedef struct Sweep {
     Session *session;
     SnapshotSink *sink;

@@ -1,4 +1,5 @@
 /* A snapshot gives every item of its instant exactly once, whatever happens between its steps. */
+#include "store/heap.h"
 #include "store/snapshot.h"
 #include "tests/unit/support/unit.h"
 
@@ -81,7 +82,28 @@ static void a_snapshot_is_the_store_at_its_instant(void **state) {
     store_destroy(store);
 }
 
+static void destroying_the_store_frees_an_unfinished_snapshot(void **state) {
+    (void)state;
+    size_t bytes_before = heap_usage().block_bytes;
+    Store *store = store_create(DATABASES, 0);
+    session = store_open_session(store);
+    store_enter_alone(session);
+    change_keys(1000, 0);
+    memset(seen, 0, sizeof seen);
+    Snapshot *snapshot = snapshot_begin(session, record, &seen);
+    for (int step = 0; step < STORE_SHARDS * 3 / 2; step++)
+        assert_true(snapshot_step(snapshot, session));
+    store_flush(session, DATABASES - 1, false);
+    store_leave(session);
+    store_close_session(session);
+    store_destroy(store);
+    assert_int_equal(heap_usage().block_bytes, bytes_before);
+}
+
 int main(void) {
-    const struct CMUnitTest tests[] = {cmocka_unit_test(a_snapshot_is_the_store_at_its_instant)};
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_snapshot_is_the_store_at_its_instant),
+        cmocka_unit_test(destroying_the_store_frees_an_unfinished_snapshot),
+    };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
